@@ -1,7 +1,9 @@
 """Where the shipped files and the cache are."""
 
 import os
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries firmware/ and boards/ inside the package; a checkout has them at its top.
@@ -9,6 +11,11 @@ _SHIPPED = _PACKAGE / "_shipped" if (_PACKAGE / "_shipped").is_dir() else _PACKA
 
 FIRMWARE = _SHIPPED / "firmware"
 BOARDS = _SHIPPED / "boards"
+
+
+def firmware_module(name: str) -> SimpleNamespace:
+    """One of the firmware's files that both ends read, such as "link/wire"."""
+    return SimpleNamespace(**runpy.run_path(str(FIRMWARE / "bangbang" / f"{name}.py")))
 
 
 def cache_folder() -> Path:

@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass, replace
 from bangbang_host.errors import BangbangError
 from bangbang_host.link.frames import wire
 from bangbang_host.rig import After, Limits, Model
+from bangbang_host.rig.model import terms
 
 _WORD_MAX = 2**31 - 1
 
@@ -91,9 +92,9 @@ def pulse(drive: float, ticks: int) -> Command:
 
 def try_model(model: Model, low: int, high: int) -> Command:
     stated = model.stated()
-    count = max(wire.MODEL.index(name) for name in stated) + 1
-    floats = tuple(float(stated.get(name) or 0) for name in wire.MODEL[:count])
-    needs = "this machine's model" if count > wire.MODEL_LEAST else ""
+    count = max(terms.MODEL.index(name) for name in stated) + 1
+    floats = tuple(float(stated.get(name) or 0) for name in terms.MODEL[:count])
+    needs = "this machine's model" if count > terms.ALWAYS_STATED else ""
     return Command(wire.TRY_MODEL, (low, high), floats, needs)
 
 

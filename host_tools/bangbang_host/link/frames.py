@@ -1,23 +1,16 @@
 """Bytes to frames and back. The numbers come from the firmware's own wire.py."""
 
 import binascii
-import runpy
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 from bangbang_host.errors import Fault
-from bangbang_host.paths import FIRMWARE
+from bangbang_host.paths import firmware_module
 
-
-def _firmware_module(name: str) -> SimpleNamespace:
-    return SimpleNamespace(**runpy.run_path(str(FIRMWARE / "bangbang" / f"{name}.py")))
-
-
-wire = _firmware_module("link/wire")
-FAULT_NAMES: tuple[str | None, ...] = _firmware_module("faults").NAMES
-_ADVICE = _firmware_module("advice").ADVICE
+wire = firmware_module("link/wire")
+FAULT_NAMES: tuple[str | None, ...] = firmware_module("faults").NAMES
+_ADVICE = firmware_module("advice").ADVICE
 
 _HEADER = struct.Struct("<BBH")
 _SHORTEST_BYTES = _HEADER.size + 2

@@ -16,7 +16,7 @@ Sections = dict[str, Table]
 
 def _readers(kind: type) -> dict[str, Callable[[Any], Any]]:
     return {
-        each.name: values.number(*each.metadata["range"]) if each.metadata else values.flag
+        each.name: values.flag if each.type is bool else values.number(*each.metadata["range"])
         for each in fields(kind)
     }
 
