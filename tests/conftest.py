@@ -35,7 +35,8 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def trial():
     """Makes simulated boards with an example rig on them, and closes them afterwards."""
-    from benchmarks.whole_board import Trial, rig_on
+    from bench.rigs import rig_on
+    from bench.whole_board import Trial
 
     with ExitStack() as made:
         yield lambda name="gearmotor", board="pico", **changes: made.enter_context(

@@ -10,7 +10,7 @@ from bangbang_host.cli import _COMMANDS
 from bangbang_host.link.frames import FAULT_NAMES, wire
 from bangbang_host.rig import example_text, load_rig
 from bangbang_host.rig.load import parse_rig
-from benchmarks.whole_board import Trial
+from bench.whole_board import Trial
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

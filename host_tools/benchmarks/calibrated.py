@@ -11,8 +11,11 @@ from bangbang_host.axis import Axis
 from bangbang_host.errors import BangbangError
 from bangbang_host.rig import Model, Simulation, load_rig
 from bangbang_host.virtual.launch import port_of, simulated
-from benchmarks.harness import HOLDING, RIGS, Bench, Score, random_motor, reference
-from benchmarks.truth import true_model
+from bench.harness import HOLDING, Bench
+from bench.machines import random_motor
+from bench.rigs import RIGS, reference
+from bench.score import Score
+from bench.truth import true_model
 
 TRAVEL_COUNTS = 20_000
 _DISTANCES = 50, 200, 1_000, 5_000, 20_000

@@ -5,13 +5,11 @@ python -m benchmarks.emulated memory axes robots safety 20kHz belt-cart arm
 
 import contextlib
 import io
-import json
 import math
 import re
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,19 +17,16 @@ from typing import Any
 import numpy as np
 
 from bangbang_host import cli
-from bangbang_host.bundle.firmware import MAIN, SETTINGS, board_files
-from bangbang_host.flash.images import fetch_image
+from bangbang_host.bundle.firmware import SETTINGS
 from bangbang_host.flash.remote import Remote
 from bangbang_host.paths import BOARDS
-from bangbang_host.rig import Rig, join_axes, load_board, stored_settings
 from bangbang_host.runs.run import Run
 from bangbang_host.validation import scoring
-from bangbang_host.virtual.emulator import EmulatedPico, file_system
-from bangbang_host.virtual.plant.wiring import Wiring
-from benchmarks import safety
+from bench import mishaps
+from bench.emulator import at_prompt
+from bench.rigs import rig_of, rig_on, robot
+from bench.whole_board import Trial
 from benchmarks.cycles import CYCLES_PER_US, next_interrupt
-from benchmarks.together import Several, rig_of
-from benchmarks.whole_board import Trial, rig_on
 
 _FOOTPRINT = """
 import gc, time
@@ -78,47 +73,9 @@ _MID_MOVE = f"""
 import gc, time
 from bangbang import Axis
 axis = Axis()
-axis.move_by({safety.FAR_COUNTS}, wait=False)
+axis.move_by({mishaps.FAR_COUNTS}, wait=False)
 time.sleep_ms(10)
 """
-
-
-def at_prompt(rig: Rig) -> Several:
-    """Flashed, but with no main.py, so that nothing has been imported."""
-    files = board_files(rig, "armv6m")
-    del files[MAIN]
-    wirings, image = [Wiring(axis) for axis in rig.axes], fetch_image(load_board("pico"))
-    trial = Several(rig, EmulatedPico(wirings, image, file_system(files)))
-    trial.board.run(0.05)  # until USB is up
-    trial.board.write(b"\r")
-    trial.read_until(b">>> ")
-    return trial
-
-
-def change_settings(trial: Trial, **changes: Any) -> None:
-    """For the next Axis, with no restart."""
-    trial.rig = replace(trial.rig, **changes)
-    text = json.dumps(stored_settings(trial.rig))
-    said = trial.run_program(f"with open({SETTINGS!r}, 'w') as file: file.write({text!r})")
-    if said:
-        raise RuntimeError(said)
-
-
-def robot(name: str, **changes: Any) -> Rig:
-    """A gearmotor and an N20, on the first two sockets of a robot board."""
-    board = load_board(name)
-    assert board.bridge
-    axes = {
-        axis: replace(
-            rig_on(motor, name, **changes),
-            driver=board.bridge,
-            enable_pins=(),
-            encoder_pins=socket.encoder_pins,
-            bridge_pins=socket.bridge_pins,
-        )
-        for axis, motor, socket in zip("ab", ("gearmotor", "n20"), board.sockets, strict=False)
-    }
-    return join_axes(axes)
 
 
 def footprint(trial: Trial) -> list[int]:
@@ -145,32 +102,32 @@ def all_axes(trial: Trial) -> tuple[int, float, float]:
     return heap_bytes, moving / period, resting / period
 
 
-def collection(trial: Trial) -> safety.Reaction:
+def collection(trial: Trial) -> mishaps.Reaction:
     """It should change nothing, so this ends with a stop."""
     source = "for _ in range(3): gc.collect()\nprint(axis.speed)\naxis.stop()"
     speed = float(trial.run_program(_MID_MOVE + source))
-    return safety.Reaction(trial.reconnect().fault, math.nan if speed > 1000 else math.inf)
+    return mishaps.Reaction(trial.reconnect().fault, math.nan if speed > 1000 else math.inf)
 
 
-def second_axis(trial: Trial) -> safety.Reaction:
-    return safety.blunder(trial, "motor = Supervisor('/bangbang.json')")
+def second_axis(trial: Trial) -> mishaps.Reaction:
+    return mishaps.blunder(trial, "motor = Supervisor('/bangbang.json')")
 
 
-def mpremote(trial: Trial) -> safety.Reaction:
+def mpremote(trial: Trial) -> mishaps.Reaction:
     trial.first_driven_s = math.nan
-    trial.axis.move_by(safety.FAR_COUNTS, wait=False)
+    trial.axis.move_by(mishaps.FAR_COUNTS, wait=False)
     trial.wait_for_drive()
     at_s, resets = trial.board.time_s, trial.board.resets
     remote = Remote(trial.port, 1)
     trial.board.run(0.1)
     if not remote.hashes(SETTINGS) or trial.board.resets != resets:
         raise RuntimeError("mpremote did not get the board")
-    return safety.Reaction(trial.reconnect().fault, trial.last_driven_s - at_s)
+    return mishaps.Reaction(trial.reconnect().fault, trial.last_driven_s - at_s)
 
 
-def safety_cases() -> dict[str, Callable[[Trial], safety.Reaction]]:
+def safety_cases() -> dict[str, Callable[[Trial], mishaps.Reaction]]:
     more = {"a collection": collection, "a second Axis": second_axis, "mpremote": mpremote}
-    return safety.cases() | more
+    return mishaps.cases() | more
 
 
 def mend(trial: Trial, physics: Any) -> None:

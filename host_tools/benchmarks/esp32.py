@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass, replace
 
 from bangbang_host.rig import Rig
-from benchmarks.harness import RIGS
-from benchmarks.whole_board import Trial, rig_on
+from bench.rigs import RIGS, rig_on
+from bench.whole_board import Trial
 
 _RATES_HZ = 1000, 2000
 _DISTANCES_COUNTS = 50, 1000

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 from bangbang_host.rig import Rig
-from benchmarks.runaways import LIMITS, RIGS, Case, rig_for, speed_for
-from benchmarks.whole_board import Trial
+from bench.rigs import LIMITS, limits_of, rig_on
+from bench.whole_board import Trial
+from benchmarks.runaways import RIGS, speed_for
 
 _PROGRAM = """
 from bangbang import Axis, Fault
@@ -72,7 +73,7 @@ def main() -> None:
     count = 0
     for name in RIGS:
         for limits in LIMITS:
-            for alarm in false_alarms(rig_for(Case("", "", limits, name))):
+            for alarm in false_alarms(rig_on(name, limits=limits_of(name, limits))):
                 print(f"{name}, {limits}, {alarm}", flush=True)
                 count += 1
     print(f"{count} false alarms in {len(RIGS) * len(LIMITS) * MOTIONS} motions.")

@@ -21,7 +21,8 @@ from bangbang_host.rig.plants import plant_for
 from bangbang_host.theory import reach_speed
 from bangbang_host.validation import scoring
 from bangbang_host.virtual.plant.wiring import Wiring
-from benchmarks.whole_board import Trial, rig_on
+from bench.rigs import rig_on
+from bench.whole_board import Trial
 
 RIGS = ("gearmotor", "n20", "cart", "geared-wheel", "belt-cart", "arm")
 SHARES = (0.02, 0.5, 0.8, 0.2, -0.5)  # of the top speed, one after the other
@@ -94,25 +95,12 @@ def score_sine(trace: Trace, start_s: float) -> tuple[float, float]:
     return scoring.rms(error), float(np.mean(np.abs(duty) > 0.999))
 
 
-def traced(trial: Trial, source: str) -> tuple[Trace, list[float]]:
-    """The program has `axis`, and each line that it prints is a time in microseconds."""
-    board, rows = trial.board, []
-    board.watchers.append(
-        lambda: rows.append((board.time_s, trial.motor.position_counts, board.duty or 0.0))
-    )
-    opening = "import math, time\nfrom bangbang import Axis\naxis = Axis()\n"
-    out = trial.run_program(f"{opening}{source}\naxis.release()")
-    if "Traceback" in out:
-        raise RuntimeError(out)
-    return np.array(rows), [int(line) / 1e6 for line in out.split()]
-
-
 def ours(rig: Rig, make: Callable[[Rig], Trial] = Trial) -> Result:
     with make(rig) as trial:
         program = _SPEEDS.format(speeds=speeds_of(rig), each_ms=round(EACH_S * 1000))
-        steps = score_steps(rig, *traced(trial, program))
+        steps = score_steps(rig, *trial.traced_axis(program))
     with make(rig) as trial:
-        trace, (start_s,) = traced(trial, _SINE)
+        trace, (start_s,) = trial.traced_axis(_SINE)
     return Result(steps, *score_sine(trace, start_s))
 
 

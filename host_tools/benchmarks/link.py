@@ -2,14 +2,14 @@
 
 import struct
 from collections.abc import Callable
-from dataclasses import replace
 
 from bangbang_host.axes import Axes
 from bangbang_host.link import commands
 from bangbang_host.link.commands import Command
 from bangbang_host.link.frames import Frame, Parser, wire
-from bangbang_host.rig import Limits, Rig, join_axes
-from benchmarks.whole_board import Trial, rig_on
+from bangbang_host.rig import Limits
+from bench.rigs import gearmotors, rig_on
+from bench.whole_board import Trial
 
 _SLICE_S = 50e-6
 _REPEATS = 8
@@ -58,18 +58,6 @@ def return_delay_s(trial: Trial, distance: int) -> float:
     run = axis.move_by(distance)
     over_tick = run.tick[(run.tick >= run.moves[0].tick) & (run.state == 0)][0]
     return float(trial.board.time_s - zero_s - over_tick / run.info.rate_hz)
-
-
-def gearmotors(count: int) -> Rig:
-    one = rig_on("gearmotor", enable_pins=())
-    return join_axes(
-        {
-            "abcd"[n]: replace(
-                one, encoder_pins=(2 * n, 2 * n + 1), bridge_pins=(8 + 2 * n, 9 + 2 * n)
-            )
-            for n in range(count)
-        }
-    )
 
 
 def logged_move(count: int, distance: int) -> tuple[int, int, int]:

@@ -5,18 +5,19 @@ Each case times the bridge and measures the true shaft, from the fault until the
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from bangbang_host.calibration import calibrate
 from bangbang_host.errors import BangbangError
-from bangbang_host.rig import Limits, Rig, load_rig
+from bangbang_host.rig import Rig
 from bangbang_host.rig.types import StepInput
-from benchmarks.together import rig_of
-from benchmarks.whole_board import Trial, rig_on
+from bench.mishaps import FAULTS
+from bench.rigs import LIMITS, limits_of, rig_of, rig_on
+from bench.whole_board import Trial
 
 RIGS = ("wheel", "gearmotor", "n20", "servo", "cart", "geared-wheel", "belt-cart", "arm")
 BRISK_COUNTS_PER_S = 500  # above this the drive must be off in time; below it, within a distance
@@ -24,30 +25,6 @@ MOST_S = 0.1
 _PATIENCE_S = 1.5
 _NUDGE_S = 0.02
 
-
-def _swap_leads(trial: Trial) -> None:
-    trial.motor.physics = replace(trial.motor.physics, reversed=True)
-
-
-FAULTS: dict[str, Callable[[Trial], object]] = {
-    "leads swapped": _swap_leads,
-    "channels swapped": lambda trial: setattr(trial.wiring, "encoder_gain", -1),
-    "encoder unplugged": lambda trial: setattr(trial.wiring, "encoder_gain", 0),
-    "one channel dead": lambda trial: setattr(trial.wiring, "channel_dead", True),
-    "jam": lambda trial: setattr(trial.motor, "jammed", True),
-}
-
-# Each takes the rig's full acceleration.
-LIMITS: dict[str, Callable[[float], Limits]] = {
-    "none": lambda _: Limits(),
-    "speed 600": lambda _: Limits(max_speed_counts_per_s=600),
-    "speed 100": lambda _: Limits(max_speed_counts_per_s=100),
-    "accel 10 %": lambda full: Limits(max_accel_counts_per_s2=round(full / 10)),
-    "accel 1 %": lambda full: Limits(max_accel_counts_per_s2=round(full / 100)),
-    "drive 40 %": lambda _: Limits(max_drive=0.4),
-    "current 40 %": lambda _: Limits(max_current=0.4),
-    "all four": lambda full: Limits(2000, round(full / 25), 0.5, 0.4),
-}
 
 # A program for the board, in which `fail()` marks the moment. `speed` is a third of the top speed.
 _GO = "axis.move_by(400000, after='brake', wait=False)\naxis.sleep_ms(150)\n"
@@ -142,9 +119,7 @@ class _Watch:
 
 
 def rig_for(case: Case) -> Rig:
-    model = load_rig(case.rig).model
-    assert model
-    limits = LIMITS[case.limits](model.accel_counts_per_s2)
+    limits = limits_of(case.rig, case.limits)
     if case.state == "in a group":
         return rig_of([case.rig, case.rig], limits=limits)
     return rig_on(

@@ -12,9 +12,9 @@ from bangbang_host.axis import Axis
 from bangbang_host.errors import Fault
 from bangbang_host.rig import Model
 from bangbang_host.virtual.micropython.viper import signed
-from benchmarks.machines import EXAMPLES, KINDS, Machine, example_machine, random_machine
+from bench.machines import EXAMPLES, KINDS, Machine, example_machine, random_machine
+from bench.whole_board import Trial
 from benchmarks.machines.rigging import calibrated, rig_of
-from benchmarks.whole_board import Trial
 
 _REACH_COUNTS = 3000
 _LIMITED_SHARE = 0.4  # of the moves have each limit

@@ -16,18 +16,11 @@ from bangbang_host.rig.simulation import Simulation
 from bangbang_host.rig.types import Limits
 from bangbang_host.theory import Plant, optimum
 from bangbang_host.validation.scoring import count_switches
-from benchmarks.harness import (
-    BAND_COUNTS,
-    FAULT,
-    HOLDING,
-    RIGS,
-    Bench,
-    Score,
-    miscalibrated,
-    random_motor,
-    reference,
-    true_model,
-)
+from bench.harness import FAULT, HOLDING, Bench
+from bench.machines import random_motor
+from bench.rigs import RIGS, reference
+from bench.score import BAND_COUNTS, Score
+from bench.truth import miscalibrated, true_model
 
 _DISTANCES = 50, -50, 200, -200, 1_000, -1_000, 5_000, -5_000, 20_000, -20_000
 _Changes = dict[str, Any]
@@ -43,8 +36,8 @@ _FLAWS: dict[str, tuple[Sequence[str], _Changes, _Changes]] = {
 _REACTIONS_MS = {
     "leads swapped": 50,
     "channels swapped": 50,
-    "unplugged": 100,
-    "channel dead": 100,
+    "encoder unplugged": 100,
+    "one channel dead": 100,
     "jam": 100,
 }
 

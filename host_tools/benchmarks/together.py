@@ -2,17 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from bangbang_host.rig import Rig, join_axes
 from bangbang_host.rig.plants import plant_for
 from bangbang_host.theory import straight_move
 from bangbang_host.validation import scoring
-from benchmarks.whole_board import Trial, rig_on
+from bench.rigs import rig_of
+from bench.whole_board import Trial
 
 PAIRS = (
     ("gearmotor", "n20"),
@@ -25,47 +24,6 @@ PAIRS = (
 MOVES = (1000, -400), (300, 700), (-600, -600), (2500, 40), (60, -90)
 HEAVIER = 1.5
 _BAND_EDGE_COUNTS = 2.5
-_SWITCH_PINS = {"pico": (4, 5, 9, 12), "esp32": (16, 17)}
-
-
-def rig_of(
-    names: Collection[str], board: str = "pico", switches: bool = False, **changes: Any
-) -> Rig:
-    """Example rigs on one board, as the axes a, b, c and d, or as those that a dict names."""
-    axes = {}
-    named = names if isinstance(names, dict) else dict(zip("abcd", names, strict=False))
-    for channel, (axis, name) in enumerate(named.items()):
-        rig = rig_on(name, board, **changes)
-        socket = rig.board.sockets[channel]
-        rig = replace(rig, encoder_pins=socket.encoder_pins, bridge_pins=socket.bridge_pins)
-        low_pin = _SWITCH_PINS[board][channel] if switches else None
-        axes[axis] = replace(rig, min_switch_pin=low_pin, enable_pins=())
-    return join_axes(axes)
-
-
-class Several(Trial):
-    """A board with several axes, and a trace of each one's true position and duty."""
-
-    def __init__(self, rig: Rig, board: Any = None) -> None:
-        super().__init__(rig, board)
-        self.motors = [wiring.motor for wiring in self.board.wirings]
-        self._rows: list[list[float]] = []
-        self.board.watchers.append(self._note)
-
-    def _note(self) -> None:
-        positions = [motor.position_counts for motor in self.motors]
-        duties = [duty or 0.0 for duty in self.board.duties]
-        self._rows.append([self.board.time_s, *positions, *duties])
-
-    def traced(self, source: str) -> tuple[Any, Any, Any]:
-        """Time, positions and duties from just before the first drive. The program has `axes`."""
-        self._rows.clear()
-        out = self.run_program(f"from bangbang import Axes\naxes = Axes()\n{source}")
-        if "Traceback" in out:
-            raise RuntimeError(out)
-        rows, count = np.array(self._rows), len(self.motors)
-        rows = rows[max(np.flatnonzero(rows[:, 1 + count :].any(axis=1))[0] - 1, 0) :]
-        return rows[:, 0] - rows[0, 0], rows[:, 1 : 1 + count], rows[:, 1 + count :]
 
 
 @dataclass(frozen=True)
@@ -81,7 +39,7 @@ class Result:
         return self.off_line_counts <= self.allowed_counts and self.settling_s <= self.allowed_s
 
 
-def scored_move(on: Several, distances: Sequence[int], heavier: int | None = None) -> Result:
+def scored_move(on: Trial, distances: Sequence[int], heavier: int | None = None) -> Result:
     """One move from power-on. Axis number `heavier` has more inertia and weight than it knows."""
     models = [axis.model for axis in on.rig.axes if axis.model]
     if heavier is not None:
@@ -115,7 +73,7 @@ def scored_move(on: Several, distances: Sequence[int], heavier: int | None = Non
 def _row(pair: Sequence[str], loads: Sequence[int | None]) -> str:
     results = []
     for distances, heavier in itertools.product(MOVES, loads):
-        with Several(rig_of(pair)) as on:
+        with Trial(rig_of(pair)) as on:
             results.append(scored_move(on, distances, heavier))
     off = [each.off_line_counts for each in results]
     ratios = [each.settling_s / each.ideal_s for each in results]

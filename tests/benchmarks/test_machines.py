@@ -8,9 +8,9 @@ from bangbang_host.rig import Limits, Simulation, load_rig
 from bangbang_host.rig.plants import plant_for
 from bangbang_host.theory import optimum
 from bangbang_host.virtual.plant.motor import Motor
+from bench.truth import rigid
 from benchmarks import machines
 from benchmarks.machines.score import distances_counts
-from benchmarks.truth import rigid
 
 PLAIN = machines.Machine("plain", load_rig("gearmotor").simulation, 600, 1920)
 

@@ -6,11 +6,11 @@ import pytest
 pytest.importorskip("ruckig")
 pytest.importorskip("simple_pid")
 
-from benchmarks.harness import Bench
+from bench.harness import Bench
+from bench.truth import true_model
 from benchmarks.peers import DOCS, batch, compare, contest, present, tuner
 from benchmarks.peers.contest import MACHINES, Outcome
 from benchmarks.peers.laws import LIBRARIES, PEERS, RATE_HZ, Known, Peer
-from benchmarks.truth import true_model
 
 
 @pytest.mark.parametrize("name", PEERS)

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.machines import example_machine
+from bench.machines import example_machine
+from bench.truth import true_model
 from benchmarks.soak import soak
-from benchmarks.truth import true_model
 
 
 @pytest.mark.parametrize(("name", "board"), [("belt-cart", "pico"), ("geared-wheel", "esp32")])

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pytest import approx
 
 from bangbang_host.rig import Limits, Scale
-from benchmarks.truth import true_model
+from bench.truth import true_model
 from calibration.bench_top import bench_top, rig_of
 
 

@@ -10,9 +10,10 @@ from bangbang_host.calibration.refusals import Room
 from bangbang_host.calibration.solver import Solver
 from bangbang_host.calibration.tryout import Trial, listen, on_trial
 from bangbang_host.rig import Limits, Model, load_board
+from bench.machines import random_motor
+from bench.rigs import reference
+from bench.truth import true_model
 from benchmarks import calibrated
-from benchmarks.harness import random_motor, reference
-from benchmarks.truth import true_model
 from calibration.bench_top import bench_top, rig_of
 
 ESP32 = {"board": load_board("esp32"), "rate_hz": 1000, "encoder_pins": (18, 19)}

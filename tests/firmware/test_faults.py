@@ -7,10 +7,10 @@ from dataclasses import replace
 import pytest
 
 from bangbang_host import BangbangError, Fault, read_run
-from benchmarks import runaways, safety
+from bench import mishaps
+from bench.rigs import BOARDS, RIGS, limits_of, rig_on
+from benchmarks import runaways
 from benchmarks.false_alarms import false_alarms
-from benchmarks.harness import RIGS
-from benchmarks.whole_board import BOARDS
 
 # The fault, and the most milliseconds that the drive may stay on. None is two ticks.
 EXPECTED = {
@@ -48,7 +48,7 @@ def check(on, case):
         fault, limit_ms = ON_ESP32.get(case, (fault, limit_ms))
     limit_s = limit_ms / 1000 if limit_ms else 2 / on.rig.rate_hz + on.motor.physics.delay_s
 
-    reaction = safety.cases()[case](on)
+    reaction = mishaps.cases()[case](on)
 
     assert reaction.fault == fault
     assert 0 <= reaction.off_after_s <= limit_s
@@ -58,7 +58,7 @@ def check(on, case):
 
 
 @every_board
-@pytest.mark.parametrize("case", safety.cases())
+@pytest.mark.parametrize("case", mishaps.cases())
 def test_the_drive_goes_off_in_time_and_the_fault_latches(trial, board, case):
     check(trial("gearmotor", board, switches=True), case)
 
@@ -73,7 +73,7 @@ def test_the_guards_hold_on_every_rig(trial, rig, case):
 @pytest.mark.parametrize("case", ["jam", "soft reset", "timer stops", "timer stops, program stuck"])
 def test_after_clear_it_moves_again(trial, board, case):
     on = trial("gearmotor", board)
-    safety.cases()[case](on)
+    mishaps.cases()[case](on)
     on.motor.jammed = False
     on.axis.clear()
     on.axis.move_to(500)
@@ -139,10 +139,10 @@ def test_it_backs_away_from_a_limit_switch_but_goes_no_further(trial, board):
 
 def test_an_emergency_stop_that_is_over_is_not_blamed_for_the_next_fault(trial):
     on = trial(switches=True)
-    safety.cases()["emergency stop"](on)
+    mishaps.cases()["emergency stop"](on)
     on.wiring.open_pins.clear()
     on.axis.clear()
-    assert safety.cases()["jam"](on).fault == "stalled"
+    assert mishaps.cases()["jam"](on).fault == "stalled"
 
 
 def test_nothing_moves_or_clears_while_the_emergency_stop_is_open(trial):
@@ -264,7 +264,7 @@ def test_no_limit_hides_a_runaway(case):
     ],
 )
 def test_a_sound_machine_raises_no_alarm_even_when_pushed(rig, limits):
-    assert false_alarms(runaways.rig_for(runaways.Case("", "", limits, rig))) == []
+    assert false_alarms(rig_on(rig, limits=limits_of(rig, limits))) == []
 
 
 @pytest.mark.parametrize(

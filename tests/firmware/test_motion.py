@@ -9,9 +9,8 @@ from bangbang_host import Fault
 from bangbang_host.rig import Limits
 from bangbang_host.rig.plants import plant_for
 from bangbang_host.theory import optimum
+from bench.rigs import rig_on
 from benchmarks import following
-from benchmarks.following import traced
-from benchmarks.whole_board import rig_on
 
 START = "from bangbang import Axis, Fault\naxis = Axis()\n"
 TRAVEL = {"min_position_counts": -1000, "max_position_counts": 1000}
@@ -28,7 +27,7 @@ def test_a_geared_wheel_meets_every_target():
 @pytest.mark.parametrize(("board", "speed"), [("pico", 2.5), ("esp32", -3333)])
 def test_a_run_does_not_drift_even_if_it_is_asked_for_again_and_again(trial, board, speed):
     program = f"for _ in range(70):\n    axis.run({speed})\n    axis.sleep_ms(20)"
-    trace, _ = traced(trial("gearmotor", board), program)
+    trace, _ = trial("gearmotor", board).traced_axis(program)
     assert at(trace, 1.35) - at(trace, 0.15) == pytest.approx(1.2 * speed, abs=2)
 
 
@@ -42,8 +41,8 @@ def test_a_run_goes_on_across_the_wrap(trial):
 )
 def test_a_run_stops_for_its_travel_limit_with_no_polling(trial, call):
     on = trial(min_position_counts=-100, max_position_counts=1000)
-    trace, _ = traced(
-        on, f"axis.{call}\ntime.sleep(0.6)\nassert not axis.moving and not axis.fault"
+    trace, _ = on.traced_axis(
+        f"axis.{call}\ntime.sleep(0.6)\nassert not axis.moving and not axis.fault"
     )
     assert -102.5 < trace[:, 1].min() <= trace[:, 1].max() < 1002.5
     assert on.motor.position_counts < -97 or on.motor.position_counts > 900
@@ -54,7 +53,7 @@ def test_a_shaft_that_is_held_back_and_let_go_does_not_catch_up(trial):
     on.board.watchers.append(
         lambda: setattr(on.motor, "push", -0.9 * (0.3 < on.board.time_s < 0.6))
     )
-    trace, _ = traced(on, "axis.run(3000)\naxis.sleep_ms(1000)")
+    trace, _ = on.traced_axis("axis.run(3000)\naxis.sleep_ms(1000)")
     assert at(trace, 0.6) - at(trace, 0.4) < 200
     assert at(trace, 0.95) - at(trace, 0.6) < 0.35 * 3000 + 15
 
@@ -124,7 +123,7 @@ axis.move_to({target}, end_speed={speed})
 print(time.ticks_us())
 axis.sleep_ms(100)
 """
-    trace, (began_s, passed_s) = traced(on, program)
+    trace, (began_s, passed_s) = on.traced_axis(program)
     best = optimum(plant_for(on.rig.model, on.rig.limits), -target, end_velocity=speed)
     assert passed_s - began_s < 1.05 * best.time + 0.006
     assert at(trace, passed_s) == pytest.approx(target, abs=0.004 * abs(speed))
@@ -141,8 +140,8 @@ def stream(position, speed="None", count=40):
 @pytest.mark.parametrize("speed", ["None", "2000"])
 def test_when_setpoints_stop_it_comes_to_rest_at_the_last(trial, speed):
     on = trial()
-    trace, (ended_s,) = traced(
-        on, stream("40 * i", speed, 20) + "print(time.ticks_us())\naxis.wait()"
+    trace, (ended_s,) = on.traced_axis(
+        stream("40 * i", speed, 20) + "print(time.ticks_us())\naxis.wait()"
     )
     assert trace[:, 1].max() < 760 + 2000 * (0.08 if speed == "None" else 0.27)
     assert on.motor.position_counts == pytest.approx(760, abs=2.5)
@@ -150,13 +149,13 @@ def test_when_setpoints_stop_it_comes_to_rest_at_the_last(trial, speed):
 
 
 def test_a_jump_in_the_stream_is_not_taken_for_a_speed_and_a_standing_one_is_quiet(trial):
-    trace, _ = traced(trial(), stream("60 * (i > 3)"))
+    trace, _ = trial().traced_axis(stream("60 * (i > 3)"))
     assert 58 < trace[:, 1].max() < 65
     assert not trace[trace[:, 0] > 0.5, 2].any()
 
 
 def test_a_stream_that_ends_on_a_travel_limit_does_not_pass_it(trial):
-    trace, _ = traced(trial(**TRAVEL), stream("min(125 * i, 1000)", count=12) + "axis.wait()")
+    trace, _ = trial(**TRAVEL).traced_axis(stream("min(125 * i, 1000)", count=12) + "axis.wait()")
     assert 997.5 < trace[:, 1].max() < 1003.5
 
 
@@ -168,7 +167,7 @@ for i in range(88):
     time.sleep_us(began_us + 20000 * i + i * i * 769 % 2000 - time.ticks_us())
     axis.follow(600 * math.sin(2 * math.pi * 0.7 * i / 50))
 """
-    trace, (began_s,) = traced(trial(), program)
+    trace, (began_s,) = trial().traced_axis(program)
     rms_counts, flat_out = following.score_sine(trace, began_s + 0.001)
     assert rms_counts < 4
     assert flat_out < 0.02

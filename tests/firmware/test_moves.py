@@ -11,10 +11,9 @@ from bangbang_host.bundle.firmware import LIBRARY, sources
 from bangbang_host.bundle.shrink import shrink
 from bangbang_host.rig import Limits, load_driver
 from bangbang_host.virtual.launch import simulated
-from benchmarks.harness import RIGS, reference
-from benchmarks.runaways import Case, rig_for
-from benchmarks.truth import true_model
-from benchmarks.whole_board import BOARDS, Trial, rig_on
+from bench.rigs import BOARDS, RIGS, limits_of, reference, rig_on
+from bench.truth import true_model
+from bench.whole_board import Trial
 
 every_port = pytest.mark.parametrize("board", ["pico", "esp32"])
 DRIVERS = "drv8833", "drv8871", "tb6612fng", "l298n", "bts7960", "pwm-dir"
@@ -244,7 +243,7 @@ def test_home_backs_off_and_comes_again_slowly(trial, switches):
 @pytest.mark.parametrize("name", ["geared-wheel", "belt-cart", "arm"])
 @pytest.mark.parametrize("limits", ["none", "all four"])
 def test_a_machine_that_rebounds_homes_against_a_hard_stop(trial, name, limits):
-    on = trial(name, limits=rig_for(Case("", "", limits, name)).limits)
+    on = trial(name, limits=limits_of(name, limits))
     on.motor.hard_stops_counts = (-math.inf, 500)
     on.axis.home(1)
     assert on.motor.position_counts - on.axis.position == pytest.approx(500, abs=1.5)

@@ -8,8 +8,9 @@ from bangbang_host import validate
 from bangbang_host.paths import FIRMWARE
 from bangbang_host.rig import join_axes
 from bangbang_host.rig.types import StepInput
+from bench.emulator import at_prompt, change_settings
+from bench.rigs import rig_on, robot
 from benchmarks import emulated
-from benchmarks.whole_board import rig_on
 from firmware.ports.pio_bench import assemble
 
 pytestmark = pytest.mark.emulator
@@ -51,8 +52,8 @@ HEAP_BYTES, FOUR_AXES_HEAP_BYTES = 84_000, 130_000  # what they take today, and 
 
 
 def test_memory_spacing_rates_and_the_choice_of_the_way_in():
-    on = emulated.at_prompt(rig_on("gearmotor", input=StepInput(20, 21, None, None, 1)))
-    emulated.change_settings(on, input=None)  # the wires stay
+    on = at_prompt(rig_on("gearmotor", input=StepInput(20, 21, None, None, 1)))
+    change_settings(on, input=None)  # the wires stay
     took_ms, heap_bytes, growth_bytes = emulated.footprint(on)
     assert took_ms <= 500
     assert heap_bytes <= HEAP_BYTES
@@ -73,9 +74,9 @@ def test_memory_spacing_rates_and_the_choice_of_the_way_in():
     assert_pio_and_dma_count(on)
     assert_the_way_in_is_chosen_well(on)
 
-    emulated.change_settings(on, rate_hz=20_000, tick="timer")
+    change_settings(on, rate_hz=20_000, tick="timer")
     assert "Set rate_hz under" in on.run_program("Axis()")
-    emulated.change_settings(on, tick=None)
+    change_settings(on, tick=None)
     start = on.motor.count - on.axis.position
     assert validate(on.axis.move_by(150)).passed
     assert on.axis.position == on.motor.count - start  # the decoder has missed nothing
@@ -116,7 +117,7 @@ def assert_the_way_in_is_chosen_well(on):
         assert int(ticks) == pytest.approx(on.rig.rate_hz / 100, abs=1)
         return direct == "True"
 
-    emulated.change_settings(on, rate_hz=1600)  # which takes five bells a tick
+    change_settings(on, rate_hz=1600)  # which takes five bells a tick
     assert way_in()
     assert not way_in("import machine; machine.mem32[0x40056038] = 1")  # another has the alarm
     on.run_program("machine.mem32[0x40057038] = 1")
@@ -140,7 +141,7 @@ RESTARTS = {"timer stops, program stuck": ("reset", 0.05), "mpremote": ("interru
 @pytest.mark.parametrize("tick", [None, "timer"])
 def test_faults_seen_at_the_bridges_pins(tick):
     """`python -m benchmarks.emulated safety` has every case by both ways in."""
-    on = emulated.at_prompt(rig_on("gearmotor", switches=True, tick=tick))
+    on = at_prompt(rig_on("gearmotor", switches=True, tick=tick))
     for case, (fault, limit_s) in (FAULTS if tick else FAULTS | RESTARTS).items():
         reaction = emulated.safety_cases()[case](on)
         assert (case, reaction.fault) == (case, fault)
@@ -163,9 +164,9 @@ def test_faults_seen_at_the_bridges_pins(tick):
 
 def test_four_axes_wired_as_a_motor_2040_and_a_3pi():
     """Their pins do not overlap, so one start serves both."""
-    axes = emulated.robot("motor-2040").axes + emulated.robot("pololu-3pi-2040").axes
+    axes = robot("motor-2040").axes + robot("pololu-3pi-2040").axes
     board = axes[0].board
-    on = emulated.at_prompt(
+    on = at_prompt(
         join_axes({n: replace(axis, board=board) for n, axis in zip("abcd", axes, strict=True)})
     )
     on.traced("axes.move_to(dict(a=90, b=-40, c=-70, d=50)); axes.close()")

@@ -9,7 +9,9 @@ import pytest
 from bangbang_host.paths import FIRMWARE
 from bangbang_host.validation.scoring import off_line
 from bangbang_host.virtual.launch import simulated
-from benchmarks.together import Several, rig_of, scored_move
+from bench.rigs import rig_of
+from bench.whole_board import Trial
+from benchmarks.together import scored_move
 
 START = "from bangbang import Axes, Fault\naxes = Axes()\n"
 
@@ -20,7 +22,7 @@ def several():
 
         def make(names=("gearmotor", "n20"), board="pico", **changes):
             rig = rig_of(names, board, **changes)
-            return made.enter_context(Several(rig, simulated(rig, trap_overflow=True)))
+            return made.enter_context(Trial(rig, simulated(rig, trap_overflow=True)))
 
         yield make
 

@@ -5,7 +5,8 @@ import pytest
 
 from bangbang_host import Axes
 from bangbang_host.rig import join_axes
-from benchmarks.whole_board import Trial, rig_on
+from bench.rigs import rig_on
+from bench.whole_board import Trial
 
 _SECOND_PINS = {"pico": ((14, 15), (16, 17)), "esp32": ((18, 19), (21, 22))}
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from benchmarks.emulated import at_prompt
+from bench.emulator import at_prompt
+from bench.rigs import rig_on
 from benchmarks.link import COMMANDS, answer_times_s
-from benchmarks.whole_board import rig_on
 
 pytestmark = pytest.mark.emulator
 

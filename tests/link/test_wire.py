@@ -15,8 +15,8 @@ from bangbang_host.link.frames import Frame, Parser, wire
 from bangbang_host.link.messages import Decoder
 from bangbang_host.link.port import Port
 from bangbang_host.link.session import Session
-from benchmarks.link import gearmotors
-from benchmarks.whole_board import Trial, rig_on
+from bench.rigs import gearmotors, rig_on
+from bench.whole_board import Trial
 
 frames = st.builds(
     Frame, st.integers(wire.STATUS, wire.TICK), st.integers(0, 0xFFFF), st.binary(max_size=249)

@@ -17,7 +17,7 @@ import pytest
 
 import bangbang_host as bb
 from bangbang_host.link.frames import Parser
-from benchmarks.whole_board import Trial
+from bench.whole_board import Trial
 
 KEPT = Path(__file__).parent / "8d346a8"
 NAMES = json.loads((KEPT / "names.json").read_bytes())

@@ -5,9 +5,9 @@ import statistics
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.machines.kinds import EXAMPLES, KINDS, Machine, example_machine, random_machine
+from bench.machines import EXAMPLES, KINDS, Machine, example_machine, random_machine
+from bench.truth import ideal_s, true_model
 from benchmarks.machines.score import MoveScore, Outcome, score
-from benchmarks.truth import ideal_s, true_model
 
 __all__ = [
     "EXAMPLES",

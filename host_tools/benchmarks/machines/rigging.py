@@ -1,8 +1,9 @@
 """A machine as its owner would set it up: a rig, and the model that calibration finds."""
 
 from bangbang_host.rig import Model, Rig, Scale
-from benchmarks.machines.kinds import Machine
-from benchmarks.whole_board import Trial, rig_on
+from bench.machines import Machine
+from bench.rigs import rig_on
+from bench.whole_board import Trial
 
 
 def rig_of(machine: Machine, board: str, model: Model | None = None) -> Rig:

@@ -12,9 +12,9 @@ from bangbang_host.rig import Model, Scale
 from bangbang_host.validation import scoring
 from bangbang_host.virtual.board import VirtualBoard
 from bangbang_host.virtual.launch import port_of, simulated
-from benchmarks.machines.kinds import Machine
-from benchmarks.truth import BAND_COUNTS, ideal_s
-from benchmarks.whole_board import rig_on
+from bench.machines import Machine
+from bench.rigs import rig_on
+from bench.truth import BAND_COUNTS, ideal_s
 
 _HOLD_S = 0.5  # after each move
 _QUIET_S = 0.25  # the end of the hold, in which nothing may stir

@@ -10,11 +10,13 @@ import numpy as np
 from bangbang_host.rig import Model, Simulation
 from bangbang_host.validation import scoring
 from bangbang_host.virtual.plant.motor import Motor
+from bench.harness import Bench
+from bench.machines import KINDS, Machine
+from bench.rigs import reference
+from bench.score import BAND_COUNTS, Floats
+from bench.truth import true_model
 from benchmarks import machines
-from benchmarks.harness import BAND_COUNTS, Bench, Floats, reference
-from benchmarks.machines import KINDS, Machine
 from benchmarks.peers.laws import LIBRARIES, RATE_HZ, TICK_S, Gains, Known, Peer
-from benchmarks.truth import true_model
 
 EDGE_COUNTS = BAND_COUNTS + scoring.ROUNDING_COUNTS
 WATCH_S = 0.75  # after the ideal time

@@ -12,13 +12,13 @@ import numpy as np
 
 from bangbang_host.rig import Simulation
 from bangbang_host.validation import scoring
-from benchmarks.harness import Floats
-from benchmarks.machines import Machine
+from bench.machines import Machine
+from bench.score import Floats
+from bench.truth import true_model
 from benchmarks.machines.score import distances_counts
 from benchmarks.peers import batch
 from benchmarks.peers.contest import EDGE_COUNTS, MACHINES, QUIET_S, ideal_s, watched_ticks
 from benchmarks.peers.laws import PEERS, RATE_HZ, TICK_S, Known, Peer, Value
-from benchmarks.truth import true_model
 
 _GAINS = Path(__file__).with_name("gains.json")
 _POPULATION = 48

@@ -10,7 +10,8 @@ import generate
 import stages
 from bangbang_host.rig import Limits
 from bangbang_host.virtual.micropython.viper import signed
-from benchmarks.harness import Bench, reference
+from bench.harness import Bench
+from bench.rigs import reference
 from generator import listing
 from stages.arithmetic import primitives
 from stages.memory import State

@@ -7,9 +7,10 @@ import pytest
 
 from bangbang_host.rig import Limits
 from bangbang_host.validation import scoring
-from benchmarks.harness import ENDED, FAULT, HOLDING, MOVING, SETTLING, Bench, reference
-from benchmarks.machines import EXAMPLES, KINDS, example_machine, random_machine
-from benchmarks.truth import ideal_s, true_model
+from bench.harness import ENDED, FAULT, HOLDING, MOVING, SETTLING, Bench
+from bench.machines import EXAMPLES, KINDS, example_machine, random_machine
+from bench.rigs import reference
+from bench.truth import ideal_s, true_model
 
 MACHINES = [*map(example_machine, EXAMPLES), *map(random_machine, range(len(KINDS)))]
 every_machine = pytest.mark.parametrize("machine", MACHINES, ids=lambda machine: machine.name)

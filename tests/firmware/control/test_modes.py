@@ -6,8 +6,9 @@ import pytest
 
 from bangbang_host.rig.types import Limits
 from bangbang_host.theory import braking_distance
-from benchmarks.harness import ENDED, FAULT, HOLDING, RIGS, STOPPING, Bench, reference
-from benchmarks.truth import true_model
+from bench.harness import ENDED, FAULT, HOLDING, STOPPING, Bench
+from bench.rigs import RIGS, reference
+from bench.truth import true_model
 
 
 def under_way(name="gearmotor", limits=Limits()):  # noqa: B008
@@ -158,7 +159,7 @@ def test_a_move_that_never_settles_times_out():
 
 
 @pytest.mark.parametrize("name", RIGS)
-@pytest.mark.parametrize("fault", ["jam", "channel dead"])
+@pytest.mark.parametrize("fault", ["jam", "one channel dead"])
 def test_a_stall_at_a_creep_is_named_as_one(name, fault):
     bench = under_way(name, Limits(max_speed_counts_per_s=1_000, max_drive=0.4))
     bench.inject(fault)

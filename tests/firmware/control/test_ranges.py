@@ -13,8 +13,9 @@ from bangbang_host.rig.model import Model
 from bangbang_host.rig.simulation import Simulation
 from bangbang_host.rig.types import Limits
 from bangbang_host.virtual.micropython.viper import signed
-from benchmarks.harness import HOLDING, Bench, reference
-from benchmarks.truth import true_model
+from bench.harness import HOLDING, Bench
+from bench.rigs import reference
+from bench.truth import true_model
 
 LONGEST = 1 << 24
 RATE_HZ = 2_000

@@ -9,7 +9,8 @@ from dataclasses import asdict
 import pytest
 
 from bangbang_host.paths import FIRMWARE
-from benchmarks.harness import Bench, reference
+from bench.harness import Bench
+from bench.rigs import reference
 
 MICROPYTHON = shutil.which("micropython", path=sysconfig.get_path("scripts"))
 

@@ -15,7 +15,8 @@ from bangbang_host.errors import Fault
 from bangbang_host.rig import join_axes
 from bangbang_host.virtual.micropython import repl
 from bangbang_host.virtual.micropython.interpreter import bare_interpreter
-from benchmarks.whole_board import Trial, rig_on
+from bench.rigs import rig_on
+from bench.whole_board import Trial
 from firmware.machine_code.guest import ARCHITECTURES
 from firmware.machine_code.mirror import note_registers
 from firmware.machine_code.runtime import Runtime

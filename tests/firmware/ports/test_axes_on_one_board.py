@@ -2,7 +2,8 @@
 
 import pytest
 
-from benchmarks.together import Several, rig_of
+from bench.rigs import rig_of
+from bench.whole_board import Trial
 
 every_port = pytest.mark.parametrize("board", ["pico", "esp32"])
 OPEN = """
@@ -22,7 +23,7 @@ def several():
     made = []
 
     def make(count=2, board="pico", **changes):
-        made.append(Several(rig_of(["gearmotor"] * count, board, **changes)))
+        made.append(Trial(rig_of(["gearmotor"] * count, board, **changes)))
         return made[-1]
 
     yield make

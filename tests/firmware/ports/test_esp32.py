@@ -9,8 +9,9 @@ from bangbang_host.link.frames import Frame, wire
 from bangbang_host.rig import join_axes
 from bangbang_host.rig.simulation import Simulation
 from bangbang_host.rig.types import StepInput
+from bench.rigs import rig_on
+from bench.whole_board import Trial
 from benchmarks import esp32
-from benchmarks.whole_board import Trial, rig_on
 
 OPEN = """
 import time

@@ -3,15 +3,15 @@
 import pytest
 
 from bangbang_host.rig import load_driver
-from benchmarks.emulated import robot
-from benchmarks.together import Several
+from bench.rigs import robot
+from bench.whole_board import Trial
 
 AXIS = "import machine, rp2, time\nfrom bangbang import Axis\n"
 
 
 @pytest.mark.parametrize("name", ["pololu-3pi-2040", "motor-2040", "xrp", "xrp-beta"])
 def test_both_motors_of_a_robot_board_go_both_ways(name):
-    with Several(robot(name)) as on:
+    with Trial(robot(name)) as on:
         for first, second in (400, 300), (-200, 500), (100, -100):
             targets = dict(zip((axis.axis for axis in on.rig.axes), (first, second), strict=True))
             on.traced(f"axes.move_to({targets})\nprint(axes.position)")
@@ -122,7 +122,7 @@ def test_the_way_in_sets_the_fastest_rate(trial, tick, version, direct, fastest_
 
 def test_each_axis_counts_towards_the_rate():
     rig = robot("motor-2040", rate_hz=15_625, tick="timer")
-    with Several(rig) as on:
+    with Trial(rig) as on:
         assert "Set rate_hz under" in on.run_program("from bangbang import Axes\nAxes()")
 
 

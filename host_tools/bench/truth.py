@@ -1,6 +1,7 @@
 """What is known of a simulated machine without a controller: its model, and its fastest move."""
 
 import math
+import random
 from dataclasses import replace
 
 from scipy.optimize import brentq
@@ -44,6 +45,20 @@ def true_model(physics: Simulation) -> Model:
         arm_load=p.arm_load / stall,
         arm_turn_counts=p.arm_turn_counts,
         arm_lowest_counts=p.arm_lowest_counts,
+    )
+
+
+def miscalibrated(physics: Simulation, chance: random.Random) -> Model:
+    """The model, with errors up to: gain and tau 3 %, friction 0.02 or half, lag 0.3 ms."""
+    model = true_model(physics)
+    gain, slowness = chance.uniform(0.97, 1.03), chance.uniform(0.97, 1.03)
+    tau_s = model.time_constant_s and model.time_constant_s * slowness
+    return replace(
+        model,
+        accel_counts_per_s2=model.accel_counts_per_s2 * gain / (slowness if tau_s else 1),
+        time_constant_s=tau_s,
+        friction=model.friction + chance.uniform(-1, 1) * min(0.02, model.friction / 2),
+        lag_s=max(model.lag_s + chance.uniform(-0.0003, 0.0003), 0),
     )
 
 

@@ -205,6 +205,14 @@ def random_machine(number: int, seed: int = 0) -> Machine:
     return replace(KINDS[kind](_Dice(f"{seed} {number}")), name=f"{kind} {number}")
 
 
+def random_motor(chance: random.Random) -> Simulation:
+    """Free speed and time constant are even in their logarithms."""
+    free_speed = math.exp(chance.uniform(math.log(3_000), math.log(80_000)))
+    tau_s = math.exp(chance.uniform(math.log(0.02), math.log(0.4)))
+    friction, lag_s = chance.uniform(0, 0.2), chance.uniform(0, 0.0015)
+    return Simulation(free_speed / tau_s, tau_s, friction, lag_s=lag_s)
+
+
 def example_machine(name: str) -> Machine:
     rig = load_rig(name)
     assert rig.simulation

@@ -1,37 +1,21 @@
 """The whole firmware on a virtual board, with a laptop on its port and a probe on its bridge."""
 
 import math
-from dataclasses import replace
 from typing import Any, Self
+
+import numpy as np
 
 from bangbang_host.axis import Axis
 from bangbang_host.link.frames import Frame, wire
-from bangbang_host.rig import Rig, load_board, load_rig
+from bangbang_host.rig import Rig
 from bangbang_host.rig.plants import plant_for
 from bangbang_host.theory import Trajectory, optimum
 from bangbang_host.validation.scoring import overshoot, settling_time
 from bangbang_host.virtual.board import VirtualBoard
 from bangbang_host.virtual.launch import emulated, port_of, simulated
-from benchmarks.harness import true_model
+from bench.truth import true_model
 
-BOARDS = ("pico", "pico2", "esp32", "esp32-s3")
 _BAND_EDGE_COUNTS = 2.5
-
-
-def rig_on(name: str, board: str = "pico", *, switches: bool = False, **changes: Any) -> Rig:
-    """An example rig, moved to a board's own pins and tick rate."""
-    chosen = load_board(board)
-    rig = replace(
-        load_rig(name),
-        board=chosen,
-        rate_hz=chosen.rate_hz,
-        encoder_pins=chosen.encoder_pins,
-        bridge_pins=chosen.bridge_pins,
-    )
-    if switches:
-        low, high, estop = (21, 22, 23) if board == "esp32" else (10, 11, 12)
-        rig = replace(rig, min_switch_pin=low, max_switch_pin=high, estop_pin=estop)
-    return replace(rig, **changes)
 
 
 class Trial:
@@ -39,6 +23,7 @@ class Trial:
         self.rig = rig
         self.board: Any = board or simulated(rig)
         self.wiring, self.motor = self.board.wiring, self.board.wiring.motor
+        self.motors = [wiring.motor for wiring in self.board.wirings]
         self.port = port_of(self.board)
         self.first_driven_s = self.last_driven_s = math.nan
         self._path: list[tuple[float, float, float]] | None = None
@@ -109,6 +94,37 @@ class Trial:
         for _ in range(math.ceil(duration_s / 0.1)):
             self.board.write(Frame(wire.PING, 0).to_board())
             self.board.run(min(duration_s, 0.1))
+
+    def traced(self, source: str) -> tuple[Any, Any, Any]:
+        """Time, positions and duties from just before the first drive. The program has `axes`."""
+        rows, _ = self._trace(f"from bangbang import Axes\naxes = Axes()\n{source}")
+        count = len(self.motors)
+        rows = rows[max(np.flatnonzero(rows[:, 1 + count :].any(axis=1))[0] - 1, 0) :]
+        return rows[:, 0] - rows[0, 0], rows[:, 1 : 1 + count], rows[:, 1 + count :]
+
+    def traced_axis(self, source: str) -> tuple[Any, list[float]]:
+        """Rows of time, position and duty, and the times that the program prints, in seconds.
+
+        The program has `axis`, `math` and `time`, and prints only times in microseconds.
+        """
+        opening = "import math, time\nfrom bangbang import Axis\naxis = Axis()\n"
+        rows, out = self._trace(f"{opening}{source}\naxis.release()")
+        return rows, [int(line) / 1e6 for line in out.split()]
+
+    def _trace(self, source: str) -> tuple[Any, str]:
+        """Rows of the time, each true position and each duty; and what the program prints."""
+        board, rows = self.board, []
+
+        def note() -> None:
+            positions = [motor.position_counts for motor in self.motors]
+            rows.append([board.time_s, *positions, *(duty or 0.0 for duty in board.duties)])
+
+        board.watchers.append(note)
+        out = self.run_program(source)
+        board.watchers.remove(note)
+        if "Traceback" in out:
+            raise RuntimeError(out)
+        return np.array(rows), out
 
     def optimum(self, distance: int) -> Trajectory:
         """The true motor's, from rest to the count that is this far from its own."""

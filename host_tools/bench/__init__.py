@@ -1,0 +1,1 @@
+"""The test bench, which tests and benchmarks share: rigs, boards, faults and one scorer."""
