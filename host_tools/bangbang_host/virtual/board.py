@@ -19,17 +19,13 @@ class VirtualBoard(ABC):
         self.duties: list[float | None] = [None] * len(self.wirings)
         self.resets = 0
         self.watchers: list[Callable[[], None]] = []  # called each time that the motors move on
-        self._to_board = bytearray()
-        self._to_laptop = bytearray()
+        self.to_board = bytearray()
+        self.to_laptop = self._to_laptop = bytearray()
 
     @property
     def duty(self) -> float | None:
         """That of the first axis."""
         return self.duties[0]
-
-    @duty.setter
-    def duty(self, duty: float | None) -> None:
-        self.duties[0] = duty
 
     @property
     @abstractmethod
@@ -40,10 +36,6 @@ class VirtualBoard(ABC):
         """Let board time pass."""
 
     @abstractmethod
-    def storage(self) -> bytes:
-        """The board's files, in the form that its constructor takes."""
-
-    @abstractmethod
     def power_cycle(self) -> None: ...
 
     def close(self) -> None:  # noqa: B027 (not every board holds anything)
@@ -51,25 +43,23 @@ class VirtualBoard(ABC):
 
     @property
     def in_waiting(self) -> int:
-        if not self._to_laptop:
+        if not self.to_laptop:
             self._await_output()
-        return len(self._to_laptop)
+        return len(self.to_laptop)
 
     def read(self, size: int = 1) -> bytes:
-        if not self._to_laptop:
-            self._await_output()
-        data = bytes(self._to_laptop[:size])
-        del self._to_laptop[:size]
+        data = bytes(self.to_laptop[: min(size, self.in_waiting)])
+        del self.to_laptop[:size]
         return data
 
     def write(self, data: bytes) -> int:
-        self._to_board += data
+        self.to_board += data
         return len(data)
 
     def _await_output(self) -> None:
         for _ in range(round(READ_WAIT_S / LATENCY_S)):
             self.run(LATENCY_S)
-            if self._to_laptop:
+            if self.to_laptop:
                 return
 
     def _advance_motor(self, duration_s: float) -> None:

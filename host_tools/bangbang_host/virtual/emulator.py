@@ -60,9 +60,6 @@ class EmulatedPico(VirtualBoard):
     def time_s(self) -> float:
         return float(self.mcu.clock.nanos) * 1e-9
 
-    def storage(self) -> bytes:
-        return bytes(self.mcu.flash[_FILES])
-
     def run(self, duration_s: float) -> None:
         self._deliver()
         simulator = self._device.simulator
@@ -79,7 +76,7 @@ class EmulatedPico(VirtualBoard):
 
     def _wire_usb(self) -> None:
         usb, cdc = self.mcu.usb_ctrl, self._device.cdc
-        cdc.on_serial_data = self._to_laptop.extend
+        cdc.on_serial_data = self.to_laptop.extend
         answer, forget = usb.on_endpoint_read, usb.on_reset
 
         def on_read(endpoint: int, size: int) -> None:
@@ -98,10 +95,10 @@ class EmulatedPico(VirtualBoard):
         usb.on_endpoint_read, usb.on_reset = on_read, on_reset
 
     def _deliver(self) -> None:
-        if self._waiting_read and self._to_board:
+        if self._waiting_read and self.to_board:
             (endpoint, size), self._waiting_read = self._waiting_read, None
-            self.mcu.usb_ctrl.endpoint_read_done(endpoint, self._to_board[:size])
-            del self._to_board[:size]
+            self.mcu.usb_ctrl.endpoint_read_done(endpoint, self.to_board[:size])
+            del self.to_board[:size]
 
     def _pacing_us(self, source: int) -> float:
         """DMA's timer fires X times in Y cycles. rp2040py has that fraction upside down."""

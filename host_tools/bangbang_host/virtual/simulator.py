@@ -1,19 +1,17 @@
 """The simulated board's clock: its program, its timers and its motor, in lock-step."""
 
 import bisect
-import json
 import math
 import operator
 import random
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from bangbang_host.virtual.board import LATENCY_S, READ_WAIT_S, VirtualBoard
-from bangbang_host.virtual.chips.chip import Chip, PowerLost
+from bangbang_host.virtual.board import LATENCY_S, READ_WAIT_S
 from bangbang_host.virtual.chips.esp32 import Esp32
 from bangbang_host.virtual.chips.rp2 import Rp2
 from bangbang_host.virtual.micropython import repl
+from bangbang_host.virtual.micropython.chip import Chip, PowerLost, Socket
 from bangbang_host.virtual.micropython.files import Files
 from bangbang_host.virtual.plant.wiring import Wiring
 
@@ -21,23 +19,18 @@ _LONGEST_STEP_S = 0.001
 _WHEN = operator.itemgetter(0)
 
 
-class SimulatedBoard(VirtualBoard):
+class SimulatedBoard(Socket):
     """The board's program has a thread, but it runs only inside `run`, while the caller waits.
 
     The public attributes inject what a real board suffers.
     """
 
-    def __init__(
-        self, wirings: Wiring | Sequence[Wiring], storage: bytes | None = None, trap: bool = False
-    ) -> None:
+    def __init__(self, wirings: Wiring | Sequence[Wiring], trap: bool = False) -> None:
         super().__init__(wirings)
-        self.files = Files(json.loads(storage) if storage else {})
+        self.files = Files()
         self.trap_overflow = trap
         self.jitter_s = 0.0  # each tick is late by up to this
         self.tick_cost_s = 0.0  # and holds off the next for this long
-        self.clock_start_us = 0
-        self.version = (1, 28, 0)
-        self.to_board, self.to_laptop = self._to_board, self._to_laptop
         self._now_s = self._until_s = self._paused_until_s = self._busy_until_s = 0.0
         # Duties on their way to a bridge, soonest first: when, which channel, and the duty.
         self._pending: list[tuple[float, int, float | None]] = []
@@ -46,14 +39,11 @@ class SimulatedBoard(VirtualBoard):
         self._waiting = self._closed = self._reading = False
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._live, daemon=True)
-        self.chip: Chip = self._new_chip()
+        self.chip = self._new_chip()
 
     @property
     def time_s(self) -> float:
         return self._now_s
-
-    def storage(self) -> bytes:
-        return json.dumps(self.files.contents).encode()
 
     def run(self, duration_s: float) -> None:
         with self._turn:
@@ -66,7 +56,6 @@ class SimulatedBoard(VirtualBoard):
             raise self._error
 
     def pause(self, duration_s: float) -> None:
-        """Hold up the program and its ticks, as a garbage collection or a flash write does."""
         self._paused_until_s = self._now_s + duration_s
 
     def power_cycle(self) -> None:
@@ -74,14 +63,13 @@ class SimulatedBoard(VirtualBoard):
         self.chip.retained = self._new_chip().retained
 
     def reset(self, whole_chip: bool) -> None:
-        """If only the CPU is reset, its outputs carry on as they were."""
         old, self.chip = self.chip, self._new_chip()
         self.chip.retained = old.retained
         self.chip.levels = {} if whole_chip else dict(old.levels)
         self.resets += 1
         self._pending.clear()
         self.duties[:] = map(self.chip.duty, self.wirings)
-        self._to_board.clear()
+        self.to_board.clear()
 
     def close(self) -> None:
         with self._turn:
@@ -99,8 +87,7 @@ class SimulatedBoard(VirtualBoard):
             self._reading = False
 
     def _new_chip(self) -> Chip:
-        kind: Callable[[Any], Chip] = Esp32 if "esp32" in self.wiring.rig.board.chip else Rp2
-        return kind(self)
+        return Esp32(self) if "esp32" in self.wiring.rig.board.chip else Rp2(self)
 
     # The rest runs on the board's thread.
 
@@ -124,15 +111,14 @@ class SimulatedBoard(VirtualBoard):
                 bisect.insort(self._pending, (due_s, channel, chip.duty(wiring)), key=_WHEN)
 
     def spend(self, chip: Chip, duration_s: float, until_input: bool = False) -> None:
-        """Let time pass for the program. Ticks fall due meanwhile."""
         end_s = self._now_s + duration_s
         while chip is self.chip and not self._closed:
-            if self._reading and self._to_laptop:
+            if self._reading and self.to_laptop:
                 self._until_s = min(self._until_s, self._now_s + LATENCY_S)
             if self._now_s >= self._until_s:
                 self._wait_for_turn()
                 continue
-            if until_input and self._to_board and self._now_s >= self._paused_until_s:
+            if until_input and self.to_board and self._now_s >= self._paused_until_s:
                 return
             free_s = max(self._paused_until_s, self._busy_until_s)
             timer = min(chip.timers, key=lambda each: each.due_s, default=None)

@@ -1,18 +1,13 @@
 """Stand-ins for `machine` and `esp32`, with a soft timer, 16-bit counters and a slow console."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bangbang_host.rig import Rig
-from bangbang_host.virtual.chips.chip import Alarm, Chip, whole
+from bangbang_host.virtual.micropython.chip import Alarm, Chip, Socket, Timer, whole
 from bangbang_host.virtual.micropython.viper import Memory
-
-if TYPE_CHECKING:
-    from bangbang_host.virtual.simulator import SimulatedBoard
 
 _PINS = {
     "esp32": frozenset({*range(20), 21, 22, 23, 25, 26, 27, *range(32, 40)}),
@@ -22,7 +17,7 @@ _QUEUE_DEPTH = 8
 _UART_FIFO_BYTES = 128
 _BYTE_S = 10 / 115_200
 _USB_FIFO_BYTES = 256
-_USB_PATIENCE_S = 0.5
+_USB_TIMEOUT_S = 0.5
 _PHASES = (0, 0), (1, 0), (1, 1), (0, 1)  # the levels of A and B as the count rises
 _IGNORE, _INCREMENT, _DECREMENT = _NORMAL, _REVERSE, _HOLD = 0, 1, 2
 
@@ -33,7 +28,7 @@ class Esp32(Chip):
     restart_s = 1.0  # the boot loader alone takes half of it
     software_resets_all = watchdog_resets_all = False
 
-    def __init__(self, board: SimulatedBoard) -> None:
+    def __init__(self, board: Socket) -> None:
         super().__init__(board)
         name = self.wiring.rig.board.chip
         self.machine_name = f"Simulated board with {name.upper()}"
@@ -82,8 +77,8 @@ class Esp32(Chip):
             super().write(data)
             return
         if len(self._usb_fifo + data) > _USB_FIFO_BYTES and self is self.board.chip:
-            self.blocked_s += _USB_PATIENCE_S  # it spins, and runs no callbacks
-            self.board.pause(_USB_PATIENCE_S)
+            self.blocked_s += _USB_TIMEOUT_S  # it spins, and runs no callbacks
+            self.board.pause(_USB_TIMEOUT_S)
         self._usb_fifo = (self._usb_fifo + data)[:_USB_FIFO_BYTES]
         if self.listener:
             self.listener.write(bytearray(data))
@@ -138,20 +133,9 @@ class Esp32(Chip):
         set_duty(duty_u16)
         return SimpleNamespace(duty_u16=set_duty, deinit=deinit)
 
-    def _timer(self, id: int, /) -> Any:
+    def _timer(self, id: int, /) -> Timer:
         whole(id, 0, 3, "Timer number")
-        mine: list[Alarm] = []
-
-        def deinit() -> None:
-            self.timers[:] = [alarm for alarm in self.timers if alarm not in mine]
-
-        def init(*, period: int, tick_hz: int, callback: Any) -> None:  # there is no `hard`
-            deinit()
-            period_s = whole(period, 1, 2**31, "period") / whole(tick_hz, 1, 2**31, "tick_hz")
-            mine[:] = [Alarm(callback, period_s, self.board.time_s + period_s, False)]
-            self.timers += mine
-
-        return SimpleNamespace(init=init, deinit=deinit)
+        return Timer(self, may_be_hard=False)
 
 
 class _WatchdogRegisters:

@@ -1,19 +1,14 @@
 """Stand-ins for `machine`, and the registers that the firmware uses."""
 
-from __future__ import annotations
-
 import functools
 import math
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from bangbang_host.virtual.chips.chip import Alarm, Chip, whole
 from bangbang_host.virtual.chips.rp2_counting import Counting
 from bangbang_host.virtual.chips.rp2_direct import Direct
+from bangbang_host.virtual.micropython.chip import Alarm, Chip, Socket, Timer, whole
 from bangbang_host.virtual.micropython.viper import Memory, Register, signed
-
-if TYPE_CHECKING:
-    from bangbang_host.virtual.simulator import SimulatedBoard
 
 _LAPTOP_BUFFER_BYTES = 4096
 STEP_CYCLES = 1_495  # as measured on the emulated Pico, where a test keeps this true
@@ -45,7 +40,7 @@ def _slice_of(pin: int) -> int:
 class Rp2(Chip):
     platform = "rp2"
 
-    def __init__(self, board: SimulatedBoard) -> None:
+    def __init__(self, board: Socket) -> None:
         super().__init__(board)
         name = self.wiring.rig.board.chip
         self.machine_name, self._sheet = f"Simulated board with {name.upper()}", _CHIPS[name]
@@ -174,20 +169,9 @@ class Rp2(Chip):
         self._show_slice(index)
         return SimpleNamespace(duty_u16=set_duty)
 
-    def _timer(self, id: int, /) -> Any:
+    def _timer(self, id: int, /) -> Timer:
         whole(id, -1, -1, "Timer: it doesn't exist")
-        mine: list[Alarm] = []
-
-        def deinit() -> None:
-            self.timers[:] = [alarm for alarm in self.timers if alarm not in mine]
-
-        def init(*, period: int, tick_hz: int, callback: Any, hard: bool = False) -> None:
-            deinit()
-            period_s = whole(period, 1, 2**31, "period") / whole(tick_hz, 1, 2**31, "tick_hz")
-            mine[:] = [Alarm(callback, period_s, self.board.time_s + period_s, hard)]
-            self.timers += mine
-
-        return SimpleNamespace(init=init, deinit=deinit)
+        return Timer(self, may_be_hard=True)
 
 
 class _Memory:

@@ -8,7 +8,7 @@ from __future__ import annotations
 from types import SimpleNamespace
 from typing import Any
 
-from bangbang_host.virtual.chips.chip import Chip, whole
+from bangbang_host.virtual.micropython.chip import Chip, whole
 from bangbang_host.virtual.micropython.viper import Memory, signed
 
 _FIFOS_AT = 0x5020_0010

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from bangbang_host.virtual.chips.chip import Alarm, Chip
+from bangbang_host.virtual.micropython.chip import Chip
 from bangbang_host.virtual.micropython.viper import Memory
 
 _PACING_TIMER = 0x3D
@@ -27,13 +27,11 @@ class Direct:
 
     def start(self) -> None:
         self._bell = self._streams.open(0, 0, _PACING_TIMER)
-        due_s = self._chip.board.time_s + self._period_s
-        self._alarm = Alarm(self._follow_table, self._period_s, due_s, hard=True)
-        self._chip.timers.append(self._alarm)
+        self._alarm = self._chip.set_alarm(self._follow_table, self._period_s, hard=True)
 
     def stop(self) -> None:
         if self._bell:
-            self._chip.timers[:] = [each for each in self._chip.timers if each is not self._alarm]
+            self._chip.cancel(self._alarm)
             self._streams.close(self._bell)
             self._bell = None
 

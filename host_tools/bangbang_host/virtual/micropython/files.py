@@ -18,8 +18,8 @@ def _missing() -> OSError:
 
 
 class Files:
-    def __init__(self, contents: dict[str, str | None]) -> None:
-        self.contents = contents  # by path: the bytes as Latin-1, or None for a folder
+    def __init__(self) -> None:
+        self.contents: dict[str, str | None] = {}  # by path: Latin-1, or None for a folder
         self.on_write: Callable[[], None] = lambda: None
 
     def put(self, path: str, data: bytes) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bangbang_host.virtual.chips.chip import Chip
+from bangbang_host.virtual.micropython.chip import Chip
 from bangbang_host.virtual.micropython.stock import new_interpreter
 
 _RAW, _FRIENDLY, _INTERRUPT, _END, _PASTE = b"\x01", b"\x02", b"\x03", b"\x04", b"\x05"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
-from bangbang_host.virtual.chips.chip import Chip, PowerLost, whole
+from bangbang_host.virtual.micropython.chip import Chip, PowerLost, whole
 from bangbang_host.virtual.micropython.interpreter import Interpreter
 
 _TICKS = 1 << 30

@@ -1,17 +1,15 @@
 """What the chips share: pins, PWM, timers and the console. One Chip lasts from reset to reset."""
 
-from __future__ import annotations
-
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from bangbang_host.virtual.board import VirtualBoard
+from bangbang_host.virtual.micropython.files import Files
 from bangbang_host.virtual.micropython.viper import Memory
 from bangbang_host.virtual.plant.wiring import Wiring
-
-if TYPE_CHECKING:
-    from bangbang_host.virtual.simulator import SimulatedBoard
 
 _CTRL_C = 3
 
@@ -38,7 +36,32 @@ def whole(value: Any, low: int, high: int, name: str) -> int:
     return value
 
 
-class Chip:
+class Socket(VirtualBoard):
+    """What a chip needs of the board that it sits in."""
+
+    chip: "Chip"  # the one that has power
+    files: Files
+    trap_overflow: bool
+    clock_start_us = 0
+    version = (1, 28, 0)  # of MicroPython
+
+    @abstractmethod
+    def spend(self, chip: "Chip", duration_s: float, until_input: bool = False) -> None:
+        """Let time pass for the program. Ticks fall due meanwhile."""
+
+    @abstractmethod
+    def pause(self, duration_s: float) -> None:
+        """Hold up the program and its ticks, as a garbage collection or a flash write does."""
+
+    @abstractmethod
+    def reset(self, whole_chip: bool) -> None:
+        """If only the CPU is reset, its outputs carry on as they were."""
+
+    @abstractmethod
+    def outputs_changed(self, chip: "Chip") -> None: ...
+
+
+class Chip(ABC):
     platform: str
     machine_name: str
     pins: frozenset[int]
@@ -47,7 +70,7 @@ class Chip:
     restart_s = 0.001  # from a reset to main.py
     software_resets_all = watchdog_resets_all = True
 
-    def __init__(self, board: SimulatedBoard) -> None:
+    def __init__(self, board: Socket) -> None:
         self.board, self.wiring, self.wirings = board, board.wiring, board.wirings
         self.timers: list[Alarm] = []
         self.watchdog_s = math.inf  # when it will bite
@@ -59,9 +82,9 @@ class Chip:
         self.started_s = board.time_s
         self.interpreter: Any = None
 
+    @abstractmethod
     def modules(self, memory: Memory) -> dict[str, Any]:
         """`machine` and the port's own module, fresh after a soft reset."""
-        raise NotImplementedError
 
     def soft_reset(self) -> None:
         self.write(b"MPY: soft reboot\r\n")
@@ -79,6 +102,14 @@ class Chip:
             del self.board.to_board[: self.board.to_board.index(_CTRL_C) + 1]
             raise KeyboardInterrupt
 
+    def set_alarm(self, callback: Callable[[Any], None], period_s: float, hard: bool) -> Alarm:
+        self.timers.append(Alarm(callback, period_s, self.board.time_s + period_s, hard))
+        return self.timers[-1]
+
+    def cancel(self, alarm: Alarm | None) -> None:
+        if alarm in self.timers:
+            self.timers.remove(alarm)
+
     def tick(self, timer: Alarm) -> None:
         timer.due_s += timer.period_s
         self.in_tick = True
@@ -87,7 +118,7 @@ class Chip:
         except Exception as error:
             if timer.hard:
                 self.write(b"Uncaught exception in IRQ callback handler\r\n")
-                self.timers[:] = [each for each in self.timers if each is not timer]
+                self.cancel(timer)
             else:
                 self.print_exception(error)
         finally:
@@ -161,6 +192,7 @@ class Chip:
 
         return Pin
 
+    @abstractmethod
     def claim(self, pin: int) -> None:
         """Take a pin back from PWM."""
 
@@ -176,3 +208,21 @@ class Chip:
             if pin in wiring.rig.encoder_pins:
                 return wiring
         return self.wiring
+
+
+class Timer:
+    """machine.Timer. Only on some chips can its callback be a hard interrupt."""
+
+    def __init__(self, chip: Chip, may_be_hard: bool) -> None:
+        self._chip, self._may_be_hard = chip, may_be_hard
+        self._alarm: Alarm | None = None
+
+    def init(self, *, period: int, tick_hz: int, callback: Any, hard: bool | None = None) -> None:
+        if hard is not None and not self._may_be_hard:
+            raise TypeError("extra keyword arguments given")
+        self.deinit()
+        period_s = whole(period, 1, 2**31, "period") / whole(tick_hz, 1, 2**31, "tick_hz")
+        self._alarm = self._chip.set_alarm(callback, period_s, bool(hard))
+
+    def deinit(self) -> None:
+        self._chip.cancel(self._alarm)
