@@ -7,13 +7,16 @@ they are full, the value that is needed last gives up its place.
 from collections import defaultdict
 from typing import Any
 
-from generator.listing import COMMUTATIVE, Word
+from generator import Refusal
+from generator.words import COMMUTATIVE, Word, overwritten
 
 _MNEMONICS = {"+": "add", "-": "sub", "*": "mul", "&": "and_", "|": "orr", "^": "eor"}
 _MNEMONICS |= {"<<": "lsl", ">>": "asr"}
 _REGISTERS = [f"r{number}" for number in range(8)]
 _NEAR_BYTES = 124  # the reach of a load or a store
 _BYTE = 255  # the largest number that an instruction can hold
+_LAST_SLOT = (_NEAR_BYTES + _BYTE) // 4
+_STACK_WORDS = 127  # the most by which one instruction can grow the stack
 # MicroPython's assembler has no names for the instructions that use the stack.
 _GROW_STACK, _SHRINK_STACK, _PUT_ON_STACK, _GET_FROM_STACK = 0xB080, 0xB000, 0x9000, 0x9800
 
@@ -53,6 +56,8 @@ class Thumb:
         self._steps: list[Word] = []
         self._needed_at: dict[Any, list[int]] = defaultdict(list)
         self._homes: dict[Any, Any] = {}  # a table and a slot, or a place on the stack
+        self._overwritten = overwritten(effects)
+        self._kept: dict[str, list[Any]] = {}  # a value whose home is the field it was stored in
         for effect in effects:
             self._list(effect)
         self._held: dict[Any, str] = {Word("state"): "r0"}
@@ -62,6 +67,11 @@ class Thumb:
         for now, step in enumerate(self._steps):
             self._now, self._busy = now, []
             self._write(step)
+        if self._stack_words > _STACK_WORDS:
+            raise Refusal(
+                f"the step needs {self._stack_words} words of stack, and Thumb has {_STACK_WORDS}. "
+                "Use values sooner after computing them, or store them in the state."
+            )
 
     def lines(self) -> list[str]:
         return [
@@ -75,8 +85,14 @@ class Thumb:
         """The table and the slot that a load, a read, a pick or a store reaches."""
         table, slot = _bare(word.operands[0]), word.operands[1]
         if word.operation == "pick":
-            table, slot = table + (slot << 2), word.operands[2]
-        return table, eval(str(slot), {}, self._slots)
+            offset = Word("<<", slot, 2) if isinstance(slot, Word) else slot << 2
+            table, slot = Word("+", table, offset), word.operands[2]
+        if (number := eval(str(slot), {}, self._slots)) > _LAST_SLOT:
+            raise Refusal(
+                f"slot {slot} is word {number} of its table, and Thumb reaches only to word "
+                f"{_LAST_SLOT}. Move it up, or split the table."
+            )
+        return table, number
 
     def _inputs(self, word: Word) -> list[Any]:
         if word.operation in ("read", "pick", "store"):
@@ -93,7 +109,7 @@ class Thumb:
             self._list(self._homes[word][0])
             return
         inputs = self._inputs(word)
-        for each in inputs:
+        for each in (*inputs, *self._overwritten.get(word, ())):
             self._list(each)
         for each in inputs:
             self._needed_at[each].append(len(self._steps))
@@ -125,15 +141,19 @@ class Thumb:
             self._lines.append(f"{_MNEMONICS[operation]}({to}, {right})")
 
     def _store(self, word: Word) -> None:
-        place, value = self._place(word), word.operands[2]
-        for old in [each for each, home in self._homes.items() if home == place]:
-            if self._next_need(old, 1) is not None or old is value:
+        place, (_, field, value) = self._place(word), word.operands
+        for old in (*self._overwritten[word], *self._kept.pop(field, ())):
+            if self._next_need(old) is not None:
                 self._fetch(old)
             del self._homes[old]
+            self._busy = []
         table, register = self._fetch(place[0]), self._fetch(value)
+        if register == table:  # a table's own address, which _reach may move
+            register = self._take(word, [])
+            self._lines.append(f"mov({register}, {table})")
         self._reach("str", register, table, place[1])
-        if place[0].operation == "state":
-            self._homes.setdefault(value, place)
+        if place[0].operation == "state" and value not in self._homes:
+            self._homes[value], self._kept[field] = place, [value]
 
     def _reach(self, mnemonic: str, register: str, table: str, slot: int) -> None:
         if (beyond := 4 * slot - _NEAR_BYTES) <= 0:
@@ -155,6 +175,7 @@ class Thumb:
                 table, slot = self._homes[value]
                 table = self._fetch(table)
                 self._reach("ldr", self._take(value, []), table, slot)
+                self._busy.pop()  # the table, or a long chain of them would take every register
         self._busy.append(value)
         return self._held[value]
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from generator.listing import COMMUTATIVE, Word
+from generator.words import COMMUTATIVE, Word, overwritten
 
 _POINTERS = "state", "pointer"
 # In cycles of a Cortex-M0+.
@@ -16,10 +16,6 @@ _SAVED_BY_A_READ = 3
 _SAVED_BY_A_FIRST_READ = 3
 _SAVED_BY_NO_VARIABLE = 2
 _SPENT_ON_LOADING = 4
-
-
-def _words(word: Word) -> list[Word]:
-    return [each for each in word.operands if isinstance(each, Word)]
 
 
 class Writer:
@@ -31,14 +27,15 @@ class Writer:
             self._find_users(effect)
         self._lines: list[Word] = []
         self._reads: list[list[Word]] = []  # the values that each line takes from outside itself
+        spoiled = overwritten(effects)
         for effect in effects:
             if effect.operation == "store":
-                self._save_what_is_overwritten(effect)
+                self._save(spoiled[effect], effect)
             self._add_line(effect)
         self._names: dict[Word, str] = {Word("state"): "s"}
 
     def _find_users(self, word: Word) -> None:
-        for operand in _words(word):
+        for operand in word.words:
             self._users[operand].append(word)
             if len(self._users[operand]) == 1 and operand not in self._effects:
                 self._find_users(operand)
@@ -50,8 +47,8 @@ class Writer:
 
     def _lines_needed(self, word: Word) -> int:
         """How many lines would have to come before this arithmetic."""
-        chained = [each for each in _words(word) if self._is_chained(each)]
-        shared = [each for each in _words(word) if each not in chained and each not in self._lines]
+        chained = [each for each in word.words if self._is_chained(each)]
+        shared = [each for each in word.words if each not in chained and each not in self._lines]
         own = max(len(chained) - 1, 0) + sum(each.operation != "load" for each in shared)
         return own + sum(map(self._lines_needed, chained))
 
@@ -87,11 +84,12 @@ class Writer:
                 yield operand
             accumulating = word.operation not in ("store", "pick")
 
-    def _save_what_is_overwritten(self, store: Word) -> None:
-        old = Word("load", *store.operands[:2])
+    def _save(self, loads: list[Word], store: Word) -> None:
+        """Give a line to each of these loads that is still needed after the store."""
         list(self._prepare(store))
-        if not self._is_finished_with(old, store):
-            self._add_line(old)
+        for load in loads:
+            if not self._is_finished_with(load, store):
+                self._add_line(load)
 
     def _is_finished_with(self, word: Word, store: Word) -> bool:
         return all(
@@ -122,7 +120,7 @@ class Writer:
                 _SAVED_BY_A_READ + _SAVED_BY_A_FIRST_READ * self._is_first(n, value) for n in at
             ]
             for count, end in enumerate(at, 1):
-                if value in self._lines:
+                if value in self._lines[: at[0]]:
                     bonus = _SAVED_BY_NO_VARIABLE if count == len(at) else -1
                     bonus *= not self._is_stored(value, len(self._lines))
                     yield self._lines.index(value), end, sum(gains[:count]) + bonus, value
@@ -137,7 +135,7 @@ class Writer:
         if line.operation != "store" or line.operands[::2] != (Word("state"), value):
             return False
         later = self._effects[self._effects.index(line) + 1 :]
-        return not any(each.operands[:2] == line.operands[:2] for each in later)
+        return not any(each.operands[1] == line.operands[1] for each in later)
 
     def _only_feeds_the_next(self, number: int) -> bool:
         word = self._lines[number]
@@ -147,7 +145,7 @@ class Writer:
     def _is_first(self, number: int, value: Word) -> bool:
         """Whether the line begins with this value and another, which costs a trip to the stack."""
         return any(
-            len(_words(user)) == 2 and user.operands in (pair, pair[::-1])
+            len(user.words) == 2 and user.operands in (pair, pair[::-1])
             for pair in [tuple(self._reads[number][:2])]
             for user in self._users[value]
         )
@@ -179,7 +177,7 @@ class Writer:
             elif self._only_feeds_the_next(number) and number + 0.5 not in stays:
                 self._names[word] = text  # cheaper there than in a variable
                 continue
-            elif self._keeps(self._lines[number + 1], word):
+            elif self._users[word] and self._keeps(self._lines[number + 1], word):
                 name = self._slot(self._lines[number + 1])
                 skipped.add(self._lines[number + 1])
             self._names[word] = name

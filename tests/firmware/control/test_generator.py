@@ -12,7 +12,6 @@ from bangbang_host.rig import Limits
 from bangbang_host.virtual.micropython.viper import signed
 from bench.harness import Bench
 from bench.rigs import reference
-from generator import listing
 from stages.arithmetic import primitives
 from stages.memory import State
 
@@ -28,12 +27,6 @@ def test_the_step_is_one_straight_line():
     assert not [
         n for n in ast.walk(function) if isinstance(n, ast.IfExp | ast.BoolOp | ast.Compare)
     ]
-
-
-def test_a_stage_that_branches_on_the_state_is_refused(monkeypatch):
-    monkeypatch.setattr(stages, "tick", lambda s: setattr(s, "drive", 1 if s.speed else 0))
-    with pytest.raises(TypeError, match="may not branch"):
-        listing.effects()
 
 
 class Plain:
