@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from bangbang_host.cli import _COMMANDS
+from bangbang_host.link.commands import VERBS
 from bangbang_host.link.frames import FAULT_NAMES, wire
 from bangbang_host.rig import example_text, load_rig
 from bangbang_host.rig.load import parse_rig
@@ -76,5 +77,8 @@ def test_every_page_command_fault_and_frame_is_listed():
     assert all(f"docs/{page}" in text("README.md") for page in PAGES if page != "README.md")
     assert all(f"`{name}`" in text("commands.md") for names in _COMMANDS.values() for name in names)
     assert tuple(re.findall(r"^\| `(\w+)` \|", text("safety.md"), re.M)) == FAULT_NAMES[1:]
-    for number, name in re.findall(r"^\| (\d+) \| ([A-Z_]+) \|", text("wire.md"), re.M):
+    listed = dict(re.findall(r"^\| (\d+) \| ([A-Z_]+) \|", text("wire.md"), re.M))
+    for name, verb in VERBS.items():
+        assert listed.pop(str(verb.kind)) == name.removeprefix("run_").upper()
+    for number, name in listed.items():
         assert getattr(wire, name) == int(number)

@@ -3,18 +3,18 @@
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Literal, Self, TypeVar, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, Unpack, overload
 
 from bangbang_host import arguments
 from bangbang_host.arguments import LimitOptions, LineOptions
 from bangbang_host.axis import Axis
 from bangbang_host.errors import BangbangError
-from bangbang_host.link import group
 from bangbang_host.link.channel import Channel
 from bangbang_host.link.messages import Status
 from bangbang_host.link.port import Port
 from bangbang_host.link.session import DEFAULT_TIMEOUT_S, Session
-from bangbang_host.pilot import File, Pilot
+from bangbang_host.pilot import File
+from bangbang_host.piloted import Piloted
 from bangbang_host.rig import Rig
 from bangbang_host.rig.options import Quantity
 from bangbang_host.runs.recording import Recording
@@ -28,7 +28,7 @@ _Each = Mapping[str, Quantity]
 UNNAMED = "axis"  # the one axis of a rig that names none
 
 
-class Axes(Mapping[str, Axis]):
+class Axes(Piloted, Mapping[str, Axis]):
     """Made by `connect_axes`. It maps each name to an `Axis`, and moves several in step."""
 
     def __init__(self, port: Port, rig: Rig | None, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
@@ -36,16 +36,8 @@ class Axes(Mapping[str, Axis]):
         rigs = rig.axes if rig else [None] * session.board.axes
         channels = [Channel(session, number, each) for number, each in enumerate(rigs)]
         named = {(c.rig.axis if c.rig else c.name()) or UNNAMED: c for c in channels}
-        self.owned = contextlib.ExitStack()  # what closes with it
+        super().__init__(named)
         self._axes = {name: Axis(channel) for name, channel in named.items()}
-        self._pilot = Pilot(named)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        with self.owned:
-            self._pilot.close(kind)
 
     def __getitem__(self, name: str) -> Axis:
         if name not in self._axes:
@@ -70,14 +62,6 @@ class Axes(Mapping[str, Axis]):
     def fault(self) -> dict[str, str]:
         """The latched fault of each axis that has one."""
         return {name: status.fault for name, status in self.status().items() if status.fault}
-
-    @property
-    def time_s(self) -> float:
-        return next(iter(self.values())).time_s
-
-    @property
-    def moving(self) -> bool:
-        return any(status.moving for status in self.status().values())
 
     def status(self) -> dict[str, Status]:
         with self._pilot.watched():
@@ -115,36 +99,17 @@ class Axes(Mapping[str, Axis]):
 
     def run(self, speeds: _Each, **options: Unpack[LimitOptions]) -> None:
         """Reach these speeds together, and keep them. Returns at once."""
-        each = {
-            channel: (
-                arguments.speed(speed, channel.rig),
-                arguments.limits(options, channel.rig, "run"),
-            )
-            for channel, speed in self._by_channel(speeds).items()
-        }
-        with self._pilot.watched():
-            group.run(each)
+        self._start("run", self._by_channel(speeds), options)
 
     def home(self, directions: Mapping[str, int], *, drive: Quantity | None = None) -> None:
         """Home these together, each to its own switch or stop, which squares a gantry."""
         each = {c: arguments.direction(way) for c, way in self._by_channel(directions).items()}
-        with self._pilot.watched():
-            group.home(each, arguments.drive(drive))
+        self._start("home", each, {}, drive=drive)
         self._pilot.finish()
 
     def wait(self, *, tail_s: float = 0) -> dict[str, Run]:
         """Block until all motion is over, and return each run since the first unawaited move."""
-        return self._pilot.wait(None, tail_s)
-
-    def forget_moves(self) -> None:
-        self._pilot.forget_moves()
-
-    def sleep(self, duration_s: float) -> None:
-        """Let this much of the board's time pass, while listening to it."""
-        self._pilot.sleep(duration_s)
-
-    def stop(self, *, wait: bool = True) -> None:
-        self._pilot.stop(wait)
+        return self._pilot.wait(tail_s)
 
     def release(self, *, coast: bool = False) -> None:
         self.stop()
@@ -158,16 +123,12 @@ class Axes(Mapping[str, Axis]):
         for axis in self.values():
             axis.zero()
 
-    def clear(self) -> None:
-        for axis in self.values():
-            axis.clear()
-
     def calibrate(self, travel: Quantity, *, together: bool = False) -> "dict[str, Calibration]":
         """Each axis in turn, or all `together`, as a robot's wheels on the floor must be."""
         from bangbang_host.calibration import calibrate_axes  # SciPy is slow to import
 
-        channels = [axis.channel for axis in self.values()]
-        return dict(zip(self, calibrate_axes(channels, travel, together=together), strict=True))
+        found = calibrate_axes(self._channels, travel, together=together)
+        return dict(zip(self, found, strict=True))
 
     def record(
         self,
@@ -181,30 +142,26 @@ class Axes(Mapping[str, Axis]):
         each = {name: partial(on_samples, name) for name in self} if on_samples else {}
         return self._pilot.record(out, keep, note, each, False)
 
-    def close(self) -> None:
-        """Stop any motion that was begun from here, and let go of the port. A hold goes on."""
-        self.__exit__(None)
-
     def _by_channel(self, values: Mapping[str, _Value]) -> dict[Channel, _Value]:
         if not isinstance(values, Mapping) or not values:
             example = {name: 100 for name in self}
             raise BangbangError(f"Give a value for each axis by name, such as {example}.")
-        each = {self[name].channel: value for name, value in values.items()}
-        for channel in each:
-            channel.require_flashed()
-        return each
+        return {self[name].channel: value for name, value in values.items()}
+
+    def _start(
+        self, verb: str, each: Mapping[Channel, Any], options: arguments.Options, **shared: Any
+    ) -> None:
+        """Each axis has its own value for the verb's first field."""
+        self._pilot.start(
+            {c: arguments.command(verb, c.rig, options, own=v, **shared) for c, v in each.items()}
+        )
 
     def _begin_move(self, to: _Each, relative: bool, options: LineOptions) -> None:
-        verb = "a move of several axes"
         each = {
-            channel: (
-                arguments.counts(value, channel.rig),
-                arguments.limits(options, channel.rig, verb),
-            )
+            channel: arguments.move(value, relative, channel.rig, options, LineOptions)
             for channel, value in self._by_channel(to).items()
         }
-        with self._pilot.beginning(options.get("out")):
-            group.move(each, options.get("after"), relative)
+        self._pilot.start_move(each, options.get("out"))
 
 
 class NoSuchAxis(BangbangError, KeyError):

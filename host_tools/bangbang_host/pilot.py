@@ -1,13 +1,14 @@
 """What `Axis` and `Axes` share: waiting for motion, recording it, and ending it safely."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from bangbang_host.errors import BangbangError, Fault
 from bangbang_host.link import group
 from bangbang_host.link.channel import Channel
+from bangbang_host.link.commands import Command
 from bangbang_host.link.frames import fault
 from bangbang_host.link.session import Restarted
 from bangbang_host.runs.recording import Recording
@@ -22,30 +23,40 @@ class Pilot:
     def __init__(self, channels: Mapping[str, Channel]) -> None:
         self._named, self._channels = dict(channels), list(channels.values())
         self._first = self._channels[0]
+        self.over: Callable[[], bool] | None = None  # for a move that does not end at rest
 
-    @contextlib.contextmanager
-    def beginning(self, out: File) -> Iterator[None]:
-        """Around a command whose motion `wait` is to return."""
+    def start(self, each: Mapping[Channel, Command]) -> None:
+        """Replace the present motion of these axes, unless the board refuses."""
+        self._require_flashed(each)
+        with self.watched():
+            if "" in self._named:
+                self._first.send(each[self._first])
+            else:
+                group.send(each)
+        self.over = None
+
+    def start_move(self, each: Mapping[Channel, Command], out: File) -> None:
+        """As `start`, for a motion whose run `wait` is to return."""
+        self._require_flashed(each)  # before a file is made
         fresh = [name for name, channel in self._named.items() if not channel.unawaited]
         if out and len(fresh) < len(self._named):
             raise BangbangError("This run has already begun. Give `out` with its first move.")
         self._record_until_awaited(out)
         try:
-            with self.watched():
-                yield
+            self.start(each)
         except BangbangError as error:
             refused = type(error) is BangbangError or not self._begun()
             for name in fresh:  # a refused move leaves no file
                 _forget(self._named[name], discard=refused)
             raise
 
-    def wait(self, over: Callable[[], bool] | None = None, tail_s: float = 0) -> dict[str, Run]:
+    def wait(self, tail_s: float = 0) -> dict[str, Run]:
         """Until all is at rest, or `over`. Gives the runs since the first unawaited move."""
         _check_duration(tail_s)
         recordings = self._record_until_awaited(None)
         try:
             with self.watched():
-                _await_rest(self._channels, over, tail_s)
+                _await_rest(self._channels, self.over, tail_s)
                 self.raise_fault()
         except Fault as error:
             runs = {name: each.run for name, each in recordings.items()}
@@ -66,6 +77,7 @@ class Pilot:
             _await_samples(self._channels[1:], self._first.status.tick - 1)
 
     def stop(self, wait: bool = True) -> None:
+        self.over = None
         with self.watched():
             group.stop(self._channels)
             if wait:
@@ -131,6 +143,11 @@ class Pilot:
         except KeyboardInterrupt:
             self._interrupt()
             raise
+
+    def _require_flashed(self, channels: Iterable[Channel]) -> None:
+        with self.watched():
+            for channel in channels:
+                channel.require_flashed()
 
     def _latch_restart(self, cause: str) -> str | None:
         first = None

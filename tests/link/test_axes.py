@@ -7,6 +7,7 @@ import pytest
 
 import bangbang_host as bb
 from bangbang_host.link.channel import Channel
+from bangbang_host.link.commands import VERBS
 from bangbang_host.link.frames import Frame, Parser, wire
 from bangbang_host.link.session import Session
 
@@ -27,7 +28,8 @@ def test_a_command_moves_the_axis_that_its_frame_names_and_no_other(pair):
 def test_a_command_for_an_axis_that_is_not_there_moves_nothing(trial, axis):
     on = trial()
     sequence = Session(on.port).board.sequence + 1 & 0xFFFF
-    on.board.write(Frame(wire.MOVE, sequence, struct.pack("<7i", 500, *[0] * 6), axis).to_board())
+    move = Frame(VERBS["move"].kind, sequence, struct.pack("<7i", 500, *[0] * 6), axis)
+    on.board.write(move.to_board())
     on.board.run(0.1)
     (answer,) = Parser().feed(on.board.read(4096))
     assert b"no such axis" in answer.payload and on.motor.position_counts == 0

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import bangbang_host as bb
+from bangbang_host.link.commands import VERBS
 from bangbang_host.link.frames import Frame, wire
 from bangbang_host.link.port import Port, serial_port
 from bangbang_host.link.session import Session
@@ -21,8 +22,8 @@ def old(trial, monkeypatch):
     def as_released(data):
         body = bytes.fromhex(data.strip(b"\x02#\r").decode())
         kind, _, sequence = struct.unpack_from("<BBH", body)
-        assert kind <= wire.RELEASE
-        if kind == wire.MOVE:
+        assert kind <= VERBS["release"].kind
+        if kind == VERBS["move"].kind:
             assert min(struct.unpack("<7i", body[4:-2])[3:]) >= 0
         return write(Frame(kind, sequence).to_board() if kind == wire.PING else data)
 

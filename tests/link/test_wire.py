@@ -11,7 +11,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from bangbang_host import BangbangError, validate
-from bangbang_host.link.frames import Frame, Parser, wire
+from bangbang_host.link.commands import VERBS
+from bangbang_host.link.frames import Frame, Parser, verbs, wire
 from bangbang_host.link.messages import Decoder
 from bangbang_host.link.port import Port
 from bangbang_host.link.session import Session
@@ -58,7 +59,7 @@ def idle():
 
 def next_move(session, counts=500):
     sequence = session.board.sequence + 1 & 0xFFFF
-    return Frame(wire.MOVE, sequence, struct.pack("<7i", counts, wire.MOVE_RELATIVE, *[0] * 5))
+    return Frame(VERBS["move"].kind, sequence, struct.pack("<7i", counts, verbs.RELATIVE, *[0] * 5))
 
 
 @settings(suppress_health_check=[HealthCheck.too_slow])
@@ -94,10 +95,11 @@ def two_axes():
 def test_commands_with_any_content_never_crash_the_board(two_axes, kind, axis, words):
     boot_id = two_axes.board.boot_id
     with contextlib.suppress(BangbangError):
-        two_axes.command(kind, *words * (kind != wire.STORE_MODEL), axis=axis)
+        two_axes.command(kind, *words * (kind != VERBS["store_model"].kind), axis=axis)
     for each in 0, 1:
-        for tidy in (wire.RELEASE, 0), (wire.CLEAR,), (wire.RESTORE_MODEL,), (wire.STREAM, 0):
-            two_axes.command(*tidy, axis=each)
+        for verb, *rest in ("release", 0), ("clear",), ("restore_model",):
+            two_axes.command(VERBS[verb].kind, *rest, axis=each)
+        two_axes.command(wire.STREAM, 0, axis=each)
     assert two_axes.board.boot_id == boot_id
 
 

@@ -2,15 +2,15 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from bangbang_host.errors import BangbangError
 from bangbang_host.link import commands
-from bangbang_host.link.commands import Command
-from bangbang_host.link.frames import FAULT_NAMES, wire
+from bangbang_host.link.commands import NO_LIMITS, Command, encode
+from bangbang_host.link.frames import verbs, wire
 from bangbang_host.link.messages import Status
 from bangbang_host.link.recorder import Recorder
 from bangbang_host.link.session import PING_S, Restarted, Session
@@ -18,14 +18,14 @@ from bangbang_host.rig import After, Limits, Model, Rig, board_settings
 from bangbang_host.runs.recording import Recording
 from bangbang_host.runs.run import RunInfo, Samples
 
-NO_LIMITS = Limits()
 _FRESH_S = 0.025  # a status this young tells the board's time without asking again
 
 
 class Channel:
     """Each command returns the status that answered it, or raises what the board refused.
 
-    To save time, `move`, `run` and `follow` bring only the tick, flags and fault up to date.
+    To save time, a BRIEF verb brings only the tick, flags and fault up to date. Any verb can go
+    through `send`; those that calibration and the doctor use have a typed method too.
     """
 
     def __init__(self, session: Session, number: int = 0, rig: Rig | None = None) -> None:
@@ -94,70 +94,47 @@ class Channel:
         """As the board has it; empty if its rig names no axes."""
         if not self.session.is_current:
             return ""
-        self._send(Command(wire.NAME))
+        self.send(Command(wire.NAME))
         return self.session.reply_of(self.number).text
 
-    def move(
-        self,
-        target: int,
-        limits: Limits = NO_LIMITS,
-        after: After | None = None,
-        *,
-        relative: bool = False,
-        textbook: bool = False,
-        end_speed: float = 0,
-    ) -> Status:
-        return self._start(commands.move(target, limits, after, relative, textbook, end_speed))
+    def send(self, command: Command) -> Status:
+        send_each({self: command}, self.number)
+        return self.status
 
-    def run(self, speed: float, limits: Limits = NO_LIMITS) -> Status:
-        return self._start(commands.run(speed, limits))
+    def move(self, target: int, limits: Limits = NO_LIMITS, after: After | None = None) -> Status:
+        return self.send(commands.move(target, limits, after))
 
-    def follow(
-        self, position: int, speed: float | None, limits: Limits, after: After | None = None
-    ) -> Status:
-        return self._start(commands.follow(position, speed, limits, after))
-
-    def run_until_stalled(
-        self,
-        speed: float,
-        limits: Limits,
-        after: After | None = None,
-        max_distance: int | None = None,
-        timeout_s: float | None = None,
-    ) -> Status:
-        return self._start(commands.until_stalled(speed, limits, after, max_distance, timeout_s))
-
-    def home(self, direction: int, drive: float | None = None) -> Status:
-        return self._start(commands.home(direction, drive))
+    def run_until_stalled(self, speed: float, limits: Limits) -> Status:
+        return self.send(encode("run_until_stalled", speed, None, None, limits=limits))
 
     def pulse(self, drive: float, ticks: int) -> Status:
-        return self._send(commands.pulse(drive, ticks))
+        return self.send(encode("pulse", drive, ticks))
 
     def stop(self) -> Status:
-        return self._send(Command(wire.STOP))
+        return self.send(encode("stop"))
 
     def release(self, coast: bool = False) -> Status:
-        return self._send(Command(wire.RELEASE, (wire.AFTER.index("coast" if coast else "brake"),)))
+        return self.send(encode("release", after="coast" if coast else "brake"))
 
     def trip(self, name: str) -> Status:
         """Latch this fault, on the board and in every open recording."""
         self.recorder.add_fault(name)
-        return self._send(Command(wire.TRIP, (FAULT_NAMES.index(name),)))
+        return self.send(encode("trip", name))
 
     def clear(self) -> Status:
-        return self._send(Command(wire.CLEAR))
+        return self.send(encode("clear"))
 
     def zero(self, position: int) -> Status:
-        return self._send(Command(wire.ZERO, (position,)))
+        return self.send(encode("zero", position))
 
     def try_model(self, model: Model, low: int, high: int) -> Status:
-        return self._send(commands.try_model(model, low, high))
+        return self.send(encode("try_model", low, high, model))
 
     def store_model(self, fingerprint: int) -> Status:
-        return self._send(Command(wire.STORE_MODEL, (fingerprint,)))
+        return self.send(encode("store_model", fingerprint))
 
     def restore_model(self) -> Status:
-        return self._send(Command(wire.RESTORE_MODEL))
+        return self.send(encode("restore_model"))
 
     def listen_until(self, done: Callable[[], bool]) -> None:
         """The lease is renewed by the board's clock, which its samples or its answers tell."""
@@ -246,29 +223,18 @@ class Channel:
             recording.add_fault(reply.status.fault)
         self.recorder.end(recording)
 
-    def _start(self, command: Command) -> Status:
-        start_motion({self: command}, self.number)
-        return self.status
 
-    def _send(self, command: Command) -> Status:
-        return send(self.session, command, self.number)
-
-
-def send(session: Session, command: Command, axis: int) -> Status:
+def send_each(each: Mapping[Channel, Command], address: int) -> None:
+    """Send these in one frame. After a motion, keep in mind that the motors may be moving."""
+    session, command = next(iter(each)).session, commands.joined(list(each.values()))
     if not session.is_current:
         command = commands.for_first_release(command)
-    return session.command(command.kind, *command.words, floats=command.floats, axis=axis)
-
-
-def start_motion(each: dict[Channel, Command], axis: int) -> None:
-    """Send these as one command, and keep in mind that the motors may now be moving."""
-    before = {channel: channel.began_motion for channel in each}
-    session = next(iter(each)).session
-    for channel in each:
+    starting = [c for c in each if command.has(verbs.MOTION) and not c.began_motion]
+    for channel in starting:
         channel.began_motion = True
     try:
-        send(session, commands.joined(list(each.values())), axis)
+        session.command(command.kind, *command.words, floats=command.floats, axis=address)
     except BangbangError as error:
-        for channel in each:
-            channel.began_motion = before[channel] or session.lost or isinstance(error, Restarted)
+        for channel in starting:
+            channel.began_motion = session.lost or isinstance(error, Restarted)
         raise

@@ -1,4 +1,4 @@
-"""Bytes to frames and back. The numbers come from the firmware's own wire.py."""
+"""Bytes to frames and back. The numbers come from the firmware's own wire.py and verbs.py."""
 
 import binascii
 import struct
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bangbang_host.errors import Fault
 from bangbang_host.paths import firmware_module
 
-wire = firmware_module("link/wire")
+wire, verbs = firmware_module("link/wire"), firmware_module("verbs")
 FAULT_NAMES: tuple[str | None, ...] = firmware_module("faults").NAMES
 _ADVICE = firmware_module("advice").ADVICE
 

@@ -1,20 +1,24 @@
 """What the board's frames mean."""
 
+import contextlib
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from bangbang_host.errors import BangbangError
-from bangbang_host.link.frames import FAULT_NAMES, Frame, wire
+from bangbang_host.link.frames import FAULT_NAMES, Frame, verbs, wire
 from bangbang_host.rig.types import Limits
 from bangbang_host.runs.run import STATES, Move, Samples
 
 _STATUS_WORDS = wire.STATUS_WORDS.split()
-_TICK = struct.Struct("<2i")
-_SAMPLES = struct.Struct("<4i")
-_MOVED = struct.Struct("<7i")
-_KINDS = "move", "run", "follow", "until_stalled"
+_WORD_BYTES = 4
+_TICK_WORDS = "sequence", "tick"
+_SAMPLES_WORDS = "tick", "position", "units", "shift"
+_MOVED_WORDS = "tick", "target", "flags", *(name for name, _ in wire.LIMITS)
+_SAMPLE = np.dtype([("count", "<i2"), ("speed", "<i2"), ("record", "<i4")])
+_KINDS = "move", "run", "follow", "until_stalled"  # as MOVED numbers them
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,12 @@ def _nearest(value: int, near: int, span: int) -> int:
     return near + (value - near + span // 2) % span - span // 2
 
 
+def _split(payload: bytes, names: Sequence[str]) -> tuple[dict[str, int], bytes]:
+    """The first words by name, and what follows them. Raises struct.error if there are too few."""
+    words = struct.unpack_from(f"<{len(names)}i", payload)
+    return dict(zip(names, words, strict=True)), payload[len(names) * _WORD_BYTES :]
+
+
 @dataclass
 class Decoder:
     """Reads one axis's frames in order, to follow ticks and positions across their wraps."""
@@ -68,15 +78,15 @@ class Decoder:
 
     def decode(self, frame: Frame) -> Reply | Samples | Move | None:
         """None for a frame that makes no sense."""
-        size = len(frame.payload)
-        if frame.kind in (wire.STATUS, wire.FULL_STATUS) and size >= 4:
-            return self._reply(frame.payload, frame.kind == wire.FULL_STATUS)
-        if frame.kind == wire.TICK and size >= _TICK.size:
-            return self._ticked(*_TICK.unpack_from(frame.payload))
-        if frame.kind == wire.SAMPLES and size > _SAMPLES.size and size % 8 == 0:
-            return self._samples(frame.payload)
-        if frame.kind == wire.MOVED and size >= _MOVED.size:
-            return self._move(frame.payload)
+        with contextlib.suppress(struct.error):
+            if frame.kind in (wire.STATUS, wire.FULL_STATUS):
+                return self._reply(frame.payload, frame.kind == wire.FULL_STATUS)
+            if frame.kind == wire.TICK:
+                return self._ticked(**_split(frame.payload, _TICK_WORDS)[0])
+            if frame.kind == wire.SAMPLES:
+                return self._samples(*_split(frame.payload, _SAMPLES_WORDS))
+            if frame.kind == wire.MOVED:
+                return self._move(*_split(frame.payload, _MOVED_WORDS))
         return None
 
     def _follow(self, tick: int) -> int:
@@ -84,23 +94,20 @@ class Decoder:
         return self.tick
 
     def _reply(self, payload: bytes, full: bool) -> Reply | None:
-        version = int.from_bytes(payload[:4], "little")
+        version = _split(payload, ["version"])[0]["version"]
         if version != wire.VERSION:
             cure = "Update bangbang" if version > wire.VERSION else "Run `bangbang flash`"
             raise BangbangError(
                 f"The firmware speaks protocol {version}, and this bangbang {wire.VERSION}. {cure}."
             )
         names = _STATUS_WORDS if full else _STATUS_WORDS[: wire.SHORT_STATUS_WORDS]
-        if len(payload) < 4 * len(names):
-            return None
-        words = dict(zip(names, struct.unpack_from(f"<{len(names)}i", payload), strict=True))
+        words, text = _split(payload, names)
         if words["rate_hz"] <= 0 or not 0 <= words["state"] < len(STATES):
             return None
         status = _status(words, self._follow(words["tick"]))
         self._position = _nearest(status.position_counts, self._position, 2**32)
-        text = payload[4 * len(names) :].decode(errors="replace")
         link = {each.name: words[each.name] for each in fields(Reply) if each.name in words}
-        self._last = Reply(status, text, **link, full=full)
+        self._last = Reply(status, text.decode(errors="replace"), **link, full=full)
         return self._last
 
     def _ticked(self, sequence: int, tick: int) -> Reply | None:
@@ -112,37 +119,37 @@ class Decoder:
         self._last = replace(last, status=status, sequence=sequence, refused=0)
         return self._last
 
-    def _samples(self, payload: bytes) -> Samples | None:
-        tick, position, units, shift = _SAMPLES.unpack_from(payload)
-        skip, shift = divmod(shift, 1 << wire.SKIP_SHIFT)
-        body = payload[_SAMPLES.size :]
-        halves, last = np.frombuffer(body, "<i2"), np.frombuffer(body, "<i4")[1::2]
-        state = (last >> wire.SAMPLE_STATE_SHIFT & wire.SAMPLE_STATE_MASK).astype(np.uint8)
+    def _samples(self, words: dict[str, int], body: bytes) -> Samples | None:
+        if not body or len(body) % _SAMPLE.itemsize:
+            return None
+        samples, units = np.frombuffer(body, _SAMPLE), words["units"]
+        counts, record = samples["count"], samples["record"]
+        skip, shift = divmod(words["shift"], 1 << wire.SKIP_SHIFT)
+        state = (record >> wire.SAMPLE_STATE_SHIFT & wire.SAMPLE_STATE_MASK).astype(np.uint8)
         if units <= 0 or skip < 0 or shift > 16 or state.max() >= len(STATES):
             return None
-        counts, rate_hz = halves[0::4], self._last.status.rate_hz if self._last else 0
-        self._position = _nearest(position, self._position, 2**32)
+        rate_hz = self._last.status.rate_hz if self._last else 0
+        self._position = _nearest(words["position"], self._position, 2**32)
         moved = np.cumsum(np.diff(counts, prepend=counts[:1]), dtype=np.int64)
         return Samples(
-            tick=self._follow(tick) + np.arange(len(last)) * (skip + 1),
+            tick=self._follow(words["tick"]) + np.arange(len(samples)) * (skip + 1),
             position_counts=self._position + moved,
-            speed_counts_per_s=halves[1::4] * (2.0**shift * rate_hz / units),
-            drive=(last >> wire.SAMPLE_DRIVE_SHIFT) / wire.SAMPLE_FULL_DRIVE,
+            speed_counts_per_s=samples["speed"] * (2.0**shift * rate_hz / units),
+            drive=(record >> wire.SAMPLE_DRIVE_SHIFT) / wire.SAMPLE_FULL_DRIVE,
             state=state,
-            late_us=(last & wire.SAMPLE_LATE_MASK).astype(np.int32) << wire.SAMPLE_LATE_SHIFT,
+            late_us=(record & wire.SAMPLE_LATE_MASK).astype(np.int32) << wire.SAMPLE_LATE_SHIFT,
         )
 
-    def _move(self, payload: bytes) -> Move:
-        tick, target, flags, *words = _MOVED.unpack_from(payload)
-        pairs = zip(wire.LIMITS, words, strict=True)
-        limits = {name: wire.word_limit(word, one) for (name, one), word in pairs if word}
-        speed = int.from_bytes(payload[_MOVED.size :][:4], "little", signed=True)
+    def _move(self, words: dict[str, int], rest: bytes) -> Move:
+        limits = {key: wire.word_limit(words[key], one) for key, one in wire.LIMITS if words[key]}
+        speed = int.from_bytes(rest[:_WORD_BYTES], "little", signed=True)  # left off if it is 0
+        flags = words["flags"]
         return Move(
-            tick=self._follow(tick),
-            target_counts=_nearest(target, self._position, 2**32),
-            law="textbook" if flags & wire.MOVE_TEXTBOOK else "default",
+            tick=self._follow(words["tick"]),
+            target_counts=_nearest(words["target"], self._position, 2**32),
+            law="textbook" if flags & verbs.TEXTBOOK else "default",
             limits=Limits(**limits),
-            kind=_KINDS[flags >> wire.MOVED_KIND_SHIFT & 3],
+            kind=_KINDS[(flags >> wire.MOVED_KIND_SHIFT) % len(_KINDS)],
             speed_counts_per_s=speed / wire.FINE,
             together=bool(flags & wire.MOVED_TOGETHER),
         )
