@@ -13,8 +13,7 @@ from bangbang_host.link.channel import Channel
 from bangbang_host.link.messages import Status
 from bangbang_host.link.port import Port
 from bangbang_host.link.session import DEFAULT_TIMEOUT_S, Session
-from bangbang_host.pilot import File
-from bangbang_host.piloted import Piloted
+from bangbang_host.pilot import File, Pilot
 from bangbang_host.rig import Rig
 from bangbang_host.rig.options import Quantity
 from bangbang_host.runs.recording import Recording
@@ -28,7 +27,7 @@ _Each = Mapping[str, Quantity]
 UNNAMED = "axis"  # the one axis of a rig that names none
 
 
-class Axes(Piloted, Mapping[str, Axis]):
+class Axes(Pilot, Mapping[str, Axis]):
     """Made by `connect_axes`. It maps each name to an `Axis`, and moves several in step."""
 
     def __init__(self, port: Port, rig: Rig | None, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
@@ -64,7 +63,7 @@ class Axes(Piloted, Mapping[str, Axis]):
         return {name: status.fault for name, status in self.status().items() if status.fault}
 
     def status(self) -> dict[str, Status]:
-        with self._pilot.watched():
+        with self._watched():
             return {name: axis.channel.ping() for name, axis in self.items()}
 
     @overload
@@ -105,11 +104,11 @@ class Axes(Piloted, Mapping[str, Axis]):
         """Home these together, each to its own switch or stop, which squares a gantry."""
         each = {c: arguments.direction(way) for c, way in self._by_channel(directions).items()}
         self._start("home", each, {}, drive=drive)
-        self._pilot.finish()
+        self._finish()
 
     def wait(self, *, tail_s: float = 0) -> dict[str, Run]:
         """Block until all motion is over, and return each run since the first unawaited move."""
-        return self._pilot.wait(tail_s)
+        return self._wait(tail_s)
 
     def release(self, *, coast: bool = False) -> None:
         self.stop()
@@ -140,7 +139,7 @@ class Axes(Piloted, Mapping[str, Axis]):
     ) -> contextlib.AbstractContextManager[dict[str, Recording]]:
         """As `Axis.record`, for every axis by name, in one file."""
         each = {name: partial(on_samples, name) for name in self} if on_samples else {}
-        return self._pilot.record(out, keep, note, each, False)
+        return self._record(out, keep, note, each, False)
 
     def _by_channel(self, values: Mapping[str, _Value]) -> dict[Channel, _Value]:
         if not isinstance(values, Mapping) or not values:
@@ -152,7 +151,7 @@ class Axes(Piloted, Mapping[str, Axis]):
         self, verb: str, each: Mapping[Channel, Any], options: arguments.Options, **shared: Any
     ) -> None:
         """Each axis has its own value for the verb's first field."""
-        self._pilot.start(
+        self._start_each(
             {c: arguments.command(verb, c.rig, options, own=v, **shared) for c, v in each.items()}
         )
 
@@ -161,7 +160,7 @@ class Axes(Piloted, Mapping[str, Axis]):
             channel: arguments.move(value, relative, channel.rig, options, LineOptions)
             for channel, value in self._by_channel(to).items()
         }
-        self._pilot.start_move(each, options.get("out"))
+        self._start_move(each, options.get("out"))
 
 
 class NoSuchAxis(BangbangError, KeyError):

@@ -11,8 +11,7 @@ from bangbang_host.link.commands import too_old_for
 from bangbang_host.link.messages import Status
 from bangbang_host.link.port import Port
 from bangbang_host.link.session import DEFAULT_TIMEOUT_S, Session
-from bangbang_host.pilot import File
-from bangbang_host.piloted import Piloted
+from bangbang_host.pilot import File, Pilot
 from bangbang_host.rig import Rig
 from bangbang_host.rig.options import Quantity
 from bangbang_host.runs.recording import Recording
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
     from bangbang_host.calibration import Calibration
 
 
-class Axis(Piloted):
+class Axis(Pilot):
     """Made by `connect`. Positions are counts and speeds counts/s, or either is text with a unit.
 
     The board brakes if it hears nothing for 0.4 s while it moves, so let time pass with `sleep` or
@@ -64,7 +63,7 @@ class Axis(Piloted):
         return self.status().fault
 
     def status(self) -> Status:
-        with self._pilot.watched():
+        with self._watched():
             return self.channel.ping()
 
     @overload
@@ -121,31 +120,31 @@ class Axis(Piloted):
         """Run until something resists, and return the position."""
         bounds = {"max_distance": max_distance, "timeout_s": timeout_s}
         self._start("run_until_stalled", options, speed=speed, **bounds)
-        self._pilot.finish()
+        self._finish()
         return self.channel.status.position_counts
 
     def wait(self, *, tail_s: float = 0) -> Run:
         """Block until the motion is over, and return the run since the first unawaited move."""
-        (run,) = self._pilot.wait(tail_s).values()
+        (run,) = self._wait(tail_s).values()
         # The textbook law chatters for ever, so a move that is not recorded ends it.
-        if self._textbook and self._pilot.over and self.channel.began_motion:
+        if self._textbook and self._over and self.channel.began_motion:
             self.move_by(0, **self._textbook | {"law": "default", "out": None})
         return run
 
     def release(self, *, coast: bool = False) -> None:
         """Stop, and take the drive off."""
         self.stop()
-        with self._pilot.watched():
+        with self._watched():
             self.channel.release(coast)
 
     def home(self, direction: int = -1, *, drive: Quantity | None = None) -> None:
         """Creep to the limit switch on that side, or else to a hard stop, and call it zero."""
         self._start("home", {}, direction=arguments.direction(direction), drive=drive)
-        self._pilot.finish()
+        self._finish()
 
     def zero(self, position: Quantity = 0) -> None:
         """Call the present place `position`."""
-        with self._pilot.watched():
+        with self._watched():
             self.channel.zero(arguments.counts(position, self.rig))
 
     def calibrate(self, travel: Quantity) -> "Calibration":
@@ -169,19 +168,19 @@ class Axis(Piloted):
         With `setpoints`, room is left on a slow link for calls of `follow`.
         """
         listeners = {"": on_samples} if on_samples else {}
-        with self._pilot.record(out, keep, note, listeners, setpoints) as recordings:
+        with self._record(out, keep, note, listeners, setpoints) as recordings:
             yield recordings[""]
 
     def _start(self, verb: str, options: arguments.Options, **given: Any) -> None:
-        self._pilot.start({self.channel: arguments.command(verb, self.rig, options, **given)})
+        self._start_each({self.channel: arguments.command(verb, self.rig, options, **given)})
 
     def _begin_move(self, to: Quantity, relative: bool, options: PassOptions) -> None:
         channel, rig = self.channel, self.rig
         command = arguments.move(to, relative, rig, options, PassOptions)
-        self._pilot.start_move({channel: command}, options.get("out"))
+        self._start_move({channel: command}, options.get("out"))
         self._textbook = None
         if arguments.speed(options.get("end_speed") or 0, rig):
-            self._pilot.over = lambda: channel.running
+            self._over = lambda: channel.running
         elif options.get("law") == "textbook":
             end_tick = arguments.textbook_end_tick(self.status(), options, rig)
-            self._pilot.over, self._textbook = lambda: channel.sampled_tick > end_tick, options
+            self._over, self._textbook = lambda: channel.sampled_tick > end_tick, options

@@ -1,9 +1,10 @@
-"""What `Axis` and `Axes` share: waiting for motion, recording it, and ending it safely."""
+"""The base of `Axis` and `Axes`: starting motion, awaiting it, recording it, ending it safely."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Self
 
 from bangbang_host.errors import BangbangError, Fault
 from bangbang_host.link import group
@@ -21,43 +22,97 @@ class Pilot:
     """Of all the axes of a board by name, or of one alone, whose name here is empty."""
 
     def __init__(self, channels: Mapping[str, Channel]) -> None:
+        self.owned = contextlib.ExitStack()  # what closes with it
         self._named, self._channels = dict(channels), list(channels.values())
         self._first = self._channels[0]
-        self.over: Callable[[], bool] | None = None  # for a move that does not end at rest
+        self._over: Callable[[], bool] | None = None  # for a move that does not end at rest
 
-    def start(self, each: Mapping[Channel, Command]) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        with self.owned:
+            if error and issubclass(error, KeyboardInterrupt):
+                self._interrupt()
+            with contextlib.suppress(BangbangError), self._watched():
+                if not self._first.lost:
+                    group.brake(self._begun())
+            self.forget_moves()
+
+    def close(self) -> None:
+        """Stop any motion that was begun from here, and let go of the port. A hold goes on."""
+        self.__exit__(None)
+
+    @property
+    def moving(self) -> bool:
+        with self._watched():
+            return any([channel.ping().moving for channel in self._channels])
+
+    @property
+    def time_s(self) -> float:
+        """By the board's clock, which is the one that `sleep` counts."""
+        with self._watched():
+            return self._first.now_tick() / self._first.status.rate_hz
+
+    def forget_moves(self) -> None:
+        """Keep no run of the moves not waited for, so that memory does not grow. They go on."""
+        for channel in self._channels:
+            _forget(channel)
+
+    def sleep(self, duration_s: float) -> None:
+        """Let this much of the board's time pass, while listening to it."""
+        _check_duration(duration_s)
+        with self._watched():
+            self._first.listen_s(duration_s)
+            group.await_samples(self._channels[1:], self._first.status.tick - 1)
+
+    def stop(self, *, wait: bool = True) -> None:
+        """Brake as hard as the move's limits allow, and end the move there."""
+        self._over = None
+        with self._watched():
+            group.stop(self._channels)
+            if wait:
+                group.await_rest(self._channels)
+
+    def clear(self) -> None:
+        """Clear the fault."""
+        with self._watched():
+            for channel in self._channels:
+                channel.clear()
+
+    def _start_each(self, each: Mapping[Channel, Command]) -> None:
         """Replace the present motion of these axes, unless the board refuses."""
         self._require_flashed(each)
-        with self.watched():
+        with self._watched():
             if "" in self._named:
                 self._first.send(each[self._first])
             else:
                 group.send(each)
-        self.over = None
+        self._over = None
 
-    def start_move(self, each: Mapping[Channel, Command], out: File) -> None:
-        """As `start`, for a motion whose run `wait` is to return."""
+    def _start_move(self, each: Mapping[Channel, Command], out: File) -> None:
+        """As `_start_each`, for a motion whose run `wait` is to return."""
         self._require_flashed(each)  # before a file is made
         fresh = [name for name, channel in self._named.items() if not channel.unawaited]
         if out and len(fresh) < len(self._named):
             raise BangbangError("This run has already begun. Give `out` with its first move.")
         self._record_until_awaited(out)
         try:
-            self.start(each)
+            self._start_each(each)
         except BangbangError as error:
             refused = type(error) is BangbangError or not self._begun()
             for name in fresh:  # a refused move leaves no file
                 _forget(self._named[name], discard=refused)
             raise
 
-    def wait(self, tail_s: float = 0) -> dict[str, Run]:
-        """Until all is at rest, or `over`. Gives the runs since the first unawaited move."""
+    def _wait(self, tail_s: float = 0) -> dict[str, Run]:
+        """Until all is at rest, or `_over`. Gives the runs since the first unawaited move."""
         _check_duration(tail_s)
         recordings = self._record_until_awaited(None)
         try:
-            with self.watched():
-                _await_rest(self._channels, self.over, tail_s)
-                self.raise_fault()
+            with self._watched():
+                group.await_rest(self._channels, self._over, tail_s)
+                self._raise_fault()
         except Fault as error:
             runs = {name: each.run for name, each in recordings.items()}
             error.run = runs.get("", runs)
@@ -66,31 +121,14 @@ class Pilot:
             self.forget_moves()
         return {name: each.run for name, each in recordings.items()}
 
-    def forget_moves(self) -> None:
-        for channel in self._channels:
-            _forget(channel)
-
-    def sleep(self, duration_s: float) -> None:
-        _check_duration(duration_s)
-        with self.watched():
-            self._first.listen_s(duration_s)
-            _await_samples(self._channels[1:], self._first.status.tick - 1)
-
-    def stop(self, wait: bool = True) -> None:
-        self.over = None
-        with self.watched():
-            group.stop(self._channels)
-            if wait:
-                _await_rest(self._channels)
-
-    def finish(self) -> None:
+    def _finish(self) -> None:
         """Wait, with no run, for motion such as homing."""
-        with self.watched():
-            _await_rest(self._channels)
-            self.raise_fault()
+        with self._watched():
+            group.await_rest(self._channels)
+            self._raise_fault()
 
     @contextlib.contextmanager
-    def record(
+    def _record(
         self,
         out: File,
         keep: bool,
@@ -107,24 +145,14 @@ class Pilot:
             for name, recording in recordings.items():
                 self._named[name].end_recording(recording)
 
-    def close(self, error: type[BaseException] | None = None) -> None:
-        """Stop any motion that was begun from here. After Ctrl-C that is a fault."""
-        if error and issubclass(error, KeyboardInterrupt):
-            self._interrupt()
-        with contextlib.suppress(BangbangError):
-            if not self._first.lost and (begun := self._begun()):
-                with self.watched():
-                    _brake(begun)
-        self.forget_moves()
-
-    def raise_fault(self) -> None:
+    def _raise_fault(self) -> None:
         for name, channel in self._named.items():
             if code := channel.status.fault:
                 channel.recorder.add_fault(code)
                 raise fault(code, name if len(self._named) > 1 else None)
 
     @contextlib.contextmanager
-    def watched(self) -> Iterator[None]:
+    def _watched(self) -> Iterator[None]:
         """Turns a restart or a Ctrl-C in mid-move into a fault, on the board and in the log."""
         try:
             yield
@@ -138,14 +166,14 @@ class Pilot:
             if len(self._channels) == 1:
                 self._first.recorder.add_fault(error.name)
             elif not error.axis:  # a refusal does not say whose fault it is
-                self.raise_fault()
+                self._raise_fault()
             raise
         except KeyboardInterrupt:
             self._interrupt()
             raise
 
     def _require_flashed(self, channels: Iterable[Channel]) -> None:
-        with self.watched():
+        with self._watched():
             for channel in channels:
                 channel.require_flashed()
 
@@ -163,7 +191,7 @@ class Pilot:
     def _interrupt(self) -> None:
         with contextlib.suppress(BangbangError):  # a board that cannot hear brakes by itself
             begun = self._begun()
-            _brake(begun)
+            group.brake(begun)
             for channel in begun:
                 channel.trip("interrupted")
                 channel.listen_s(0)
@@ -192,7 +220,7 @@ class Pilot:
         else:
             named = [replace(info, axis=name) for name, info in infos.items()]
             made = Recording.together(named, path, keep, on_samples)
-        with contextlib.ExitStack() as undo, self.watched():
+        with contextlib.ExitStack() as undo, self._watched():
             for name, recording in made.items():
                 undo.callback(self._named[name].recorder.end, recording, discard=True)
             for name, recording in made.items():
@@ -204,33 +232,6 @@ class Pilot:
 def _check_duration(duration_s: float) -> None:
     if not duration_s >= 0:
         raise BangbangError(f"Cannot wait for {duration_s:g} s. Give a positive time.")
-
-
-def _brake(channels: Sequence[Channel]) -> None:
-    if channels:
-        group.stop(channels)
-        _await_rest(channels)
-
-
-def _await_rest(
-    channels: Sequence[Channel], over: Callable[[], bool] | None = None, tail_s: float = 0
-) -> None:
-    def done() -> bool:
-        return not any(c.status.moving for c in channels) or (over is not None and over())
-
-    channels[0].listen_until(done)
-    for channel in channels:
-        channel.began_motion &= channel.status.moving
-    # The tick in a status is the next to run. A thinned run needs one more sample to show the end.
-    stride = channels[0].recorder.ticks_per_sample(1)
-    end_tick = max(channel.status.tick for channel in channels) - 2 + stride
-    _await_samples(channels, end_tick + tail_s * channels[0].status.rate_hz)
-
-
-def _await_samples(channels: Sequence[Channel], end_tick: float) -> None:
-    for channel in channels:
-        if channel.recorder.streaming:
-            channel.listen_to(end_tick)
 
 
 def _forget(channel: Channel, discard: bool = False) -> None:

@@ -19,6 +19,7 @@ from bangbang_host.rig import (
     load_rig,
     write_model,
 )
+from bangbang_host.rig.keys import KEYS
 from bangbang_host.rig.load import parse_rig
 
 RIG = """\
@@ -355,3 +356,9 @@ def test_the_rig_file_in_the_manual_loads(request):
     assert all(f"`{field.name}`" in page for field in fields(Model))
     own = load(rig.replace('"pico"', '"my-board.toml"').replace('"drv8833"', '"my-bridge.toml"'))
     assert (own.board.name, own.driver.name) == ("my-board", "my-bridge")
+
+
+@pytest.mark.parametrize("name", KEYS)
+def test_the_manual_describes_every_key(request, name):
+    page = (request.config.rootpath / "docs/rig-file.md").read_text(encoding="utf-8")
+    assert f"`{name}`" in page or f"`{name.partition('.')[2]}`" in page

@@ -1,1 +1,1 @@
-"""Finding a board, talking to it and flashing it."""
+"""Finding a board, and talking to it."""

@@ -156,8 +156,9 @@ class Decoder:
 
 
 def _status(words: dict[str, int], tick: int) -> Status:
-    flags, code = words["flags"], words["fault"]
-    status = Status(
+    flags, code, full = words["flags"], words["fault"], "speed" in words
+    illegal = words.get("illegal_transitions", -1)
+    return Status(
         position_counts=words["position"],
         target_counts=words["target"],
         state=STATES[words["state"]],
@@ -170,14 +171,8 @@ def _status(words: dict[str, int], tick: int) -> Status:
         tick=tick,
         tick_cost_us=words["tick_cost_us"],
         fingerprint=words["fingerprint"],
-    )
-    if "speed" not in words:
-        return status
-    illegal = words["illegal_transitions"]
-    return replace(
-        status,
-        speed_counts_per_s=words["speed"],
-        heat=words["heat"] / 1e6,
+        speed_counts_per_s=words.get("speed"),
+        heat=words["heat"] / 1e6 if full else None,
         illegal_transitions=None if illegal < 0 else illegal,
-        tick_entry="direct" if flags & wire.DIRECT_TICK else "timer",
+        tick_entry=("direct" if flags & wire.DIRECT_TICK else "timer") if full else None,
     )

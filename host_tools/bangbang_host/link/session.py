@@ -250,12 +250,12 @@ class Session:
             self._heard_s, self.lost = self.port.clock(), False
         elif start := self._console.answer():
             self._send(start)
-        patience_s = self._timeout_s * (START_TIMEOUTS if self._console.starting else 1)
-        if self.port.clock() - self._heard_s > patience_s:
+        timeout_s = self._timeout_s * (START_TIMEOUTS if self._console.starting else 1)
+        if self.port.clock() - self._heard_s > timeout_s:
             self.lost = True
             raise Silence(
                 self._console.explanation()
-                or f"No answer from {self.port.name} for {patience_s:g} s."
+                or f"No answer from {self.port.name} for {timeout_s:g} s."
                 f"{self._console.last_words()} Check the cable and run `bangbang doctor`. "
                 "A program on the board answers only with Axis(serve=True)."
             )

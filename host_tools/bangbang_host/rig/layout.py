@@ -1,12 +1,14 @@
-"""Which keys a rig file has, and which of its sections speak for which axis."""
+"""Which sections of a rig file speak for which axis, and which keys are out of place."""
 
 import json
 from collections.abc import Callable
 from dataclasses import fields
+from itertools import groupby
 from typing import Any
 
 from bangbang_host.errors import BangbangError
 from bangbang_host.rig import values
+from bangbang_host.rig.keys import KEYS
 from bangbang_host.rig.model import Model
 from bangbang_host.rig.simulation import Simulation
 from bangbang_host.rig.table import Table
@@ -24,18 +26,9 @@ def _readers(kind: type) -> dict[str, Callable[[Any], Any]]:
 MODEL_FIELDS, SIMULATION_FIELDS = _readers(Model), _readers(Simulation)
 _TOP_KEYS = ("format", "name", "board", "rate_hz", "tick", "axes")
 _SECTIONS = {
-    "encoder": ("pins", "counts_per_rev", "distance_per_count"),
-    "bridge": ("driver", "pins", "enable_pins", "pwm_hz"),
-    "limits": (
-        *("max_speed", "max_accel", "max_drive", "max_current", "continuous_current"),
-        *("min_position", "max_position"),
-    ),
-    "switches": ("min", "max", "estop"),
-    "input": ("step", "dir", "enable", "fault", "counts_per_step"),
-    "move": ("band", "after"),
-    "model": tuple(MODEL_FIELDS),
-    "simulation": tuple(SIMULATION_FIELDS),
-}
+    section: tuple(name.partition(".")[2] for name in names)
+    for section, names in groupby(KEYS, lambda name: name.partition(".")[0])
+} | {"model": tuple(MODEL_FIELDS), "simulation": tuple(SIMULATION_FIELDS)}
 _HOMES = {key: f"under [{name}]" for name, keys in reversed(_SECTIONS.items()) for key in keys}
 _HOMES |= dict.fromkeys(_TOP_KEYS, "at the top, above every [section]")
 

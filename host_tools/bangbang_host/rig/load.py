@@ -11,10 +11,7 @@ from bangbang_host.rig.layout import read_axes
 from bangbang_host.rig.pins import pin_faults
 from bangbang_host.rig.sections import read_axis
 from bangbang_host.rig.table import Table
-from bangbang_host.rig.types import (
-    Rig,
-    join_axes,
-)
+from bangbang_host.rig.types import Rig, join_axes
 from bangbang_host.tables.text import read_text
 
 

@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from bangbang_host.rig.hardware import load_chip
+from bangbang_host.rig.keys import KEYS
 from bangbang_host.rig.types import Board, Rig
 
 # One wire may serve several axes in these jobs: a bridge for two motors has one sleep pin, and
@@ -72,21 +73,10 @@ def free_pins(rig: Rig, role: str) -> list[int]:
 def _uses(rig: Rig) -> list[_Use]:
     uses = []
     for axis in rig.axes:
-        steps = axis.input
-        jobs = [
-            ("encoder.pins", "input", axis.encoder_pins),
-            ("bridge.pins", "output", axis.bridge_pins),
-            ("bridge.enable_pins", "output", axis.enable_pins),
-            ("switches.min", "input", [axis.min_switch_pin]),
-            ("switches.max", "input", [axis.max_switch_pin]),
-            ("switches.estop", "input", [axis.estop_pin]),
-            ("input.step", "input", [steps.step_pin] if steps else []),
-            ("input.dir", "input", [steps.dir_pin] if steps else []),
-            ("input.enable", "input", [steps.enable_pin] if steps else []),
-            ("input.fault", "output", [steps.fault_pin] if steps else []),
-        ]
-        for key, role, pins in jobs:
-            uses += [_Use(axis, key, pin, role) for pin in pins if pin is not None]
+        for name, key in KEYS.items():
+            if key and key.role and (given := key.value_in(axis)) is not None:
+                pins = [given] if isinstance(given, int) else given
+                uses += [_Use(axis, name, pin, key.role) for pin in pins]
     return uses
 
 

@@ -39,6 +39,12 @@ def integer(low: int, high: int) -> Callable[[Any], int]:
     return read
 
 
+def counts_per_step(value: Any) -> float:
+    if abs(counts := number(-1000, 1000)(value)) < 0.001:
+        raise BangbangError("a step this small moves nothing. Use 0.001 or more.")
+    return counts
+
+
 def flag(value: Any) -> bool:
     if str(value).strip().lower() not in ("true", "false"):
         raise BangbangError(f"{value!r} is neither true nor false. Write one of them.")

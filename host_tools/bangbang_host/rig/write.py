@@ -51,7 +51,7 @@ def _rounded(model: Model, path: Path) -> dict[str, Any]:
     figures = {key: value for key, value in model.stated().items() if value is not None}
     for key, value in figures.items():
         try:
-            figures[key] = MODEL_FIELDS[key](value if key == "reversed" else f"{value:.5g}")
+            figures[key] = MODEL_FIELDS[key](value if isinstance(value, bool) else f"{value:.5g}")
         except BangbangError as error:
             raise BangbangError(f"{path} is unchanged: the new {key} is unfit. {error}") from None
     return figures
