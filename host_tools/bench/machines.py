@@ -2,10 +2,12 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from bangbang_host.rig import Simulation, load_rig
+
+TRAVEL_COUNTS = 20_000  # of a plain motor
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,12 @@ class Machine:
     physics: Simulation
     travel_counts: int  # that calibration may use either way
     counts_per_rev: float
+
+    @property
+    def distances_counts(self) -> tuple[int, ...]:
+        """Seven moves, long and short, both ways, that stay inside the travel."""
+        far = min(2 * self.travel_counts // 3, 3_000)
+        return far // 4, 60, far // 2, -25, -far, far // 6, -far // 10
 
 
 class _Dice(random.Random):
@@ -211,6 +219,16 @@ def random_motor(chance: random.Random) -> Simulation:
     tau_s = math.exp(chance.uniform(math.log(0.02), math.log(0.4)))
     friction, lag_s = chance.uniform(0, 0.2), chance.uniform(0, 0.0015)
     return Simulation(free_speed / tau_s, tau_s, friction, lag_s=lag_s)
+
+
+def random_motors(count: int) -> Iterator[tuple[str, Simulation, int]]:
+    """Always the same ones: each with a name, and a direction to move in."""
+    chance = random.Random(0)
+    return ((f"rig {n}", random_motor(chance), chance.choice((-1, 1))) for n in range(count))
+
+
+def plain_machine(name: str, physics: Simulation) -> Machine:
+    return Machine(name, physics, TRAVEL_COUNTS, 2_000)
 
 
 def example_machine(name: str) -> Machine:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from bangbang_host.errors import Fault
@@ -130,13 +131,10 @@ def overrun(trial: Trial) -> Reaction:
 
 
 def cases() -> dict[str, Callable[[Trial], Reaction]]:
-    def bound(run: Callable[..., Reaction], *arguments: object) -> Callable[[Trial], Reaction]:
-        return lambda trial: run(trial, *arguments)
-
     return {
-        "leads swapped beforehand": bound(mishap, MISHAPS["leads swapped"], 0),
-        **{name: bound(mishap, happen) for name, happen in MISHAPS.items()},
-        **{name: bound(blunder, source) for name, source in BLUNDERS.items()},
+        "leads swapped beforehand": partial(mishap, happen=FAULTS["leads swapped"], after_s=0),
+        **{name: partial(mishap, happen=happen) for name, happen in MISHAPS.items()},
+        **{name: partial(blunder, source=source) for name, source in BLUNDERS.items()},
         "ticks overrun": overrun,
         "laptop gone": laptop_gone,
     }

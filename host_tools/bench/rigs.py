@@ -72,28 +72,8 @@ def rig_of(
 
 def robot(name: str, **changes: Any) -> Rig:
     """A gearmotor and an N20, on the first two sockets of a robot board."""
-    board = load_board(name)
-    assert board.bridge
-    axes = {
-        axis: replace(
-            rig_on(motor, name, **changes),
-            driver=board.bridge,
-            enable_pins=(),
-            encoder_pins=socket.encoder_pins,
-            bridge_pins=socket.bridge_pins,
-        )
-        for axis, motor, socket in zip("ab", ("gearmotor", "n20"), board.sockets, strict=False)
-    }
-    return join_axes(axes)
+    return rig_of(["gearmotor", "n20"], name, driver=load_board(name).bridge, **changes)
 
 
 def gearmotors(count: int) -> Rig:
-    one = rig_on("gearmotor", enable_pins=())
-    return join_axes(
-        {
-            "abcd"[n]: replace(
-                one, encoder_pins=(2 * n, 2 * n + 1), bridge_pins=(8 + 2 * n, 9 + 2 * n)
-            )
-            for n in range(count)
-        }
-    )
+    return rig_of(["gearmotor"] * count)

@@ -13,6 +13,9 @@ from bangbang_host.virtual.plant.motor import Motor
 
 BAND_COUNTS = 2
 EDGE_COUNTS = BAND_COUNTS + scoring.ROUNDING_COUNTS  # of the band, in true position
+ALLOWANCE_S = 0.002  # for the tick and the delay to the bridge, on a plain motor
+QUIET_S = 0.25  # the end of a hold, in which nothing may stir
+MISS_COST = 0.15  # to a search, in the logarithm of a time: a miss is like being 16 % slower
 
 Floats = NDArray[np.float64]
 Row = tuple[float, ...]
@@ -61,11 +64,15 @@ class Score:
 
     ideal_s: float
     settling_s: float
+    load_ratio: float  # the load's settling time, over the ideal
     arrival_s: float  # when the firmware said so
     overshoot_counts: float  # beyond what the optimum cannot avoid
+    hunts: bool  # the drive was not quiet at the end
+    met: bool  # the targets of a machine as built: in time, little overshoot, and quiet
+    fault: str  # or the reason why the move was refused
     trace: Trace
 
-    def ratio(self, allowance_s: float = 0.002) -> float:
+    def ratio(self, allowance_s: float = ALLOWANCE_S) -> float:
         """Settling time, less the allowance, over the ideal."""
         return (self.settling_s - allowance_s) / self.ideal_s
 
@@ -74,16 +81,27 @@ def score(
     trace: Trace,
     target: float,
     ideal_s: float,
-    arrival_s: float,
-    fault: str,
-    unavoidable_counts: float,
+    arrival_s: float = math.inf,
+    fault: str = "",
+    unavoidable_counts: float = 0,
+    ring_hz: float | None = None,
+    quiet_s: float = 0,
 ) -> Score:
-    error = trace.position_counts - target
-    settling_s = scoring.settling_time(trace.time_s, error, EDGE_COUNTS)
-    return Score(
-        ideal_s,
-        math.inf if settling_s is None or fault else settling_s,
-        arrival_s,
-        max(scoring.overshoot(error) - unavoidable_counts, 0.0),
-        trace,
+    """The move begins at time zero, and must have settled before the trace's last `quiet_s`."""
+    time_s, load_counts = trace.time_s, trace.load_counts
+    quiet = time_s >= time_s[-1] - quiet_s
+    motor, load = (
+        scoring.score_move(time_s, error, ideal_s, BAND_COUNTS, ring_hz)
+        # No controller can see play and stretch, so the load is timed to where it ends up.
+        for error in (trace.position_counts - target, load_counts - load_counts[quiet].mean())
     )
+
+    def settled_s(part: scoring.Score) -> float:
+        late = time_s[0] + max(part.settling_s, motor.settling_s) > time_s[-1] - quiet_s
+        return math.inf if late or fault else max(float(time_s[0] + part.settling_s), 0.0)
+
+    settling_s, load_ratio = settled_s(motor), settled_s(load) / ideal_s if ideal_s else 1.0
+    overshoot = max(motor.stray_counts - unavoidable_counts, 0.0)
+    hunts = scoring.unrest(trace.drive[quiet]) > scoring.MOST_UNREST or fault == "hunting"
+    met = settling_s <= motor.allowed_s and overshoot <= motor.allowed_counts and not hunts
+    return Score(ideal_s, settling_s, load_ratio, arrival_s, overshoot, hunts, met, fault, trace)

@@ -3,14 +3,17 @@
 import math
 import random
 from dataclasses import replace
+from functools import cache
 
 from scipy.optimize import brentq
 
-from bangbang_host.rig import Model, Simulation
+from bangbang_host.rig import Limits, Model, Simulation
+from bangbang_host.rig.plants import plant_for
+from bangbang_host.theory import Trajectory, optimum
 from bangbang_host.validation.scoring import settling_time
 from bangbang_host.virtual.plant.motor import Motor
+from bench.score import EDGE_COUNTS
 
-BAND_COUNTS = 2.5  # of true position: the encoder's 2, and its rounding
 _STEP_S = 250e-6
 _LONGEST_S = 60.0
 
@@ -48,15 +51,18 @@ def true_model(physics: Simulation) -> Model:
     )
 
 
+def misjudged(model: Model, gain: float, slowness: float) -> Model:
+    """With its free speed and its time constant wrong by these factors."""
+    tau_s = model.time_constant_s and model.time_constant_s * slowness
+    accel = model.accel_counts_per_s2 * gain / (slowness if tau_s else 1)
+    return replace(model, accel_counts_per_s2=accel, time_constant_s=tau_s)
+
+
 def miscalibrated(physics: Simulation, chance: random.Random) -> Model:
     """The model, with errors up to: gain and tau 3 %, friction 0.02 or half, lag 0.3 ms."""
-    model = true_model(physics)
-    gain, slowness = chance.uniform(0.97, 1.03), chance.uniform(0.97, 1.03)
-    tau_s = model.time_constant_s and model.time_constant_s * slowness
+    model = misjudged(true_model(physics), chance.uniform(0.97, 1.03), chance.uniform(0.97, 1.03))
     return replace(
         model,
-        accel_counts_per_s2=model.accel_counts_per_s2 * gain / (slowness if tau_s else 1),
-        time_constant_s=tau_s,
         friction=model.friction + chance.uniform(-1, 1) * min(0.02, model.friction / 2),
         lag_s=max(model.lag_s + chance.uniform(-0.0003, 0.0003), 0),
     )
@@ -76,6 +82,13 @@ def rigid(physics: Simulation) -> Simulation:
     return replace(physics, ring_hz=None, play_counts=0.0, backlash_counts=0.0)
 
 
+def optimum_of(motor: Motor, target_counts: float, limits: Limits) -> Trajectory:
+    """The theory's fastest move for a plain motor, from its true state."""
+    plant = plant_for(true_model(motor.physics), limits)
+    return optimum(plant, motor.position_counts - target_counts, motor.speed_counts_per_s)
+
+
+@cache
 def ideal_s(physics: Simulation, start_counts: float, target_counts: float) -> float:
     """When the rigid machine enters the band, on the one-switch move that stops on the target."""
     way = math.copysign(1, target_counts - start_counts)
@@ -98,6 +111,6 @@ def ideal_s(physics: Simulation, start_counts: float, target_counts: float) -> f
     while path(late_s)[1][-1] < 0:
         late_s *= 2
     switch_s = brentq(lambda switch_s: path(switch_s)[1][-1], 0, late_s, xtol=1e-7)
-    time_s = settling_time(*path(switch_s), BAND_COUNTS)
+    time_s = settling_time(*path(switch_s), EDGE_COUNTS)
     assert time_s is not None
     return time_s

@@ -1,21 +1,21 @@
 """The whole firmware on a virtual board, with a laptop on its port and a probe on its bridge."""
 
+import contextlib
 import math
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
 
 from bangbang_host.axis import Axis
+from bangbang_host.errors import BangbangError, Fault
 from bangbang_host.link.frames import Frame, wire
 from bangbang_host.rig import Rig
-from bangbang_host.rig.plants import plant_for
-from bangbang_host.theory import Trajectory, optimum
-from bangbang_host.validation.scoring import overshoot, settling_time
 from bangbang_host.virtual.board import VirtualBoard
 from bangbang_host.virtual.launch import emulated, port_of, simulated
-from bench.truth import true_model
+from bench.score import QUIET_S, Score, Trace, score
 
-_BAND_EDGE_COUNTS = 2.5
+_FIRST_PUSH = 0.2  # a move has begun when the duty has risen by this towards the target
 
 
 class Trial:
@@ -26,7 +26,6 @@ class Trial:
         self.motors = [wiring.motor for wiring in self.board.wirings]
         self.port = port_of(self.board)
         self.first_driven_s = self.last_driven_s = math.nan
-        self._path: list[tuple[float, float, float]] | None = None
         self._axis: Axis | None = None
         self.board.watchers.append(self._probe)
 
@@ -56,8 +55,16 @@ class Trial:
             self.last_driven_s = board.time_s
             if math.isnan(self.first_driven_s):
                 self.first_driven_s = board.time_s
-        if self._path is not None:
-            self._path.append((board.time_s, self.motor.position_counts, board.duty or 0.0))
+
+    @contextlib.contextmanager
+    def watching(self, look: Callable[[], Any]) -> Iterator[list[Any]]:
+        """What `look` gives at first, and then each time that the motors move on."""
+        seen = [look()]
+        self.board.watchers.append(note := lambda: seen.append(look()))
+        try:
+            yield seen
+        finally:
+            self.board.watchers.remove(note)
 
     def start_program(self, source: str) -> None:
         """Stop what runs, and start this as mpremote would, but with no soft reset."""
@@ -74,8 +81,8 @@ class Trial:
         self.start_program(source)
         return self.read_until(b"\x04>").decode().replace("\x04", "").replace("\r", "")[:-1]
 
-    def read_until(self, ending: bytes, patience_s: float = 30) -> bytes:
-        data, end_s = b"", self.board.time_s + patience_s
+    def read_until(self, ending: bytes, timeout_s: float = 30) -> bytes:
+        data, end_s = b"", self.board.time_s + timeout_s
         while not data.endswith(ending):
             if self.board.time_s > end_s:
                 raise TimeoutError(f"no {ending!r} after {data[-200:]!r}")
@@ -113,40 +120,35 @@ class Trial:
 
     def _trace(self, source: str) -> tuple[Any, str]:
         """Rows of the time, each true position and each duty; and what the program prints."""
-        board, rows = self.board, []
 
-        def note() -> None:
+        def row() -> list[float]:
             positions = [motor.position_counts for motor in self.motors]
-            rows.append([board.time_s, *positions, *(duty or 0.0 for duty in board.duties)])
+            return [self.board.time_s, *positions, *(duty or 0.0 for duty in self.board.duties)]
 
-        board.watchers.append(note)
-        out = self.run_program(source)
-        board.watchers.remove(note)
+        with self.watching(row) as rows:
+            out = self.run_program(source)
         if "Traceback" in out:
             raise RuntimeError(out)
         return np.array(rows), out
 
-    def optimum(self, distance: int) -> Trajectory:
-        """The true motor's, from rest to the count that is this far from its own."""
-        plant = plant_for(true_model(self.motor.physics), self.rig.limits)
-        return optimum(plant, self.motor.position_counts - self.motor.count - distance)
-
-    def scored_move(self, distance: int) -> tuple[float, float, float]:
-        """Move from rest. Gives settling time, ideal and overshoot, from the true position."""
-        physics, axis = self.motor.physics, self.axis
-        target = axis.position + distance
-        start = self.motor.position_counts
-        true_target = self.motor.count + distance
-        best = self.optimum(distance)
-        path: list[tuple[float, float, float]] = []
-        self._path = path
-        axis.move_to(target, after="hold")
-        self._path = None
-        first = next(i for i, (_, _, duty) in enumerate(path) if duty)
-        # From the tick that drove, which is a little before the bridge showed it.
-        began_s = path[first - 1][0] - physics.delay_s
-        times = [began_s, *(time_s for time_s, _, _ in path[first:])]
-        errors = [x - true_target for x in (start, *(x for _, x, _ in path[first:]))]
-        settled_s = settling_time(times, errors, _BAND_EDGE_COUNTS)
-        ideal_s = best.time_into_band(_BAND_EDGE_COUNTS)
-        return math.inf if settled_s is None else settled_s, ideal_s, overshoot(errors)
+    def scored_move(self, distance: int, ideal_s: float, hold_s: float = 0) -> Score:
+        """The laptop moves it from rest, and holds. Times run from the first push."""
+        board, motor, axis = self.board, self.motor, self.axis
+        commanded, target = axis.position + distance, motor.count + distance
+        with self.watching(lambda: Trace.row(board.time_s, motor, board.duty or 0.0)) as rows:
+            try:
+                axis.move_to(commanded, after="hold")
+                returned_s = board.time_s
+                axis.sleep(hold_s)
+                fault = axis.fault or ""
+            except BangbangError as error:
+                returned_s, fault = math.inf, error.name if isinstance(error, Fault) else str(error)
+        if fault:
+            axis.sleep(hold_s)  # so that the next move starts from rest
+            axis.clear()
+        trace = Trace.of(math.nan, rows)
+        pushed = np.sign(distance) * (trace.drive - trace.drive[0]) > _FIRST_PUSH
+        began_s = trace.time_s[max(pushed.argmax() - 1, 0)]
+        trace.time_s[:] -= began_s
+        ring_hz, quiet_s = motor.physics.ring_hz, min(hold_s, QUIET_S)
+        return score(trace, target, ideal_s, returned_s - began_s, fault, 0, ring_hz, quiet_s)

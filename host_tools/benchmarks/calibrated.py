@@ -1,39 +1,23 @@
-"""From no model to a move: calibration through the link on the simulator, then the targets.
+"""Plain motors, calibrated through the link, then moved by the step alone on what was found."""
 
-Everything is judged by the shaft's true position.
-"""
+from collections.abc import Iterable, Iterator, Sequence
 
-import random
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-
-from bangbang_host.axis import Axis
-from bangbang_host.errors import BangbangError
-from bangbang_host.rig import Model, Simulation, load_rig
-from bangbang_host.virtual.launch import port_of, simulated
-from bench.harness import HOLDING, Bench
-from bench.machines import random_motor
+from bangbang_host.rig import Simulation
+from bench.harness import Bench
+from bench.machines import TRAVEL_COUNTS, plain_machine, random_motors
+from bench.report import Figure, report
 from bench.rigs import RIGS, reference
-from bench.score import Score
+from bench.trials import Outcome, calibrate, set_up
 from bench.truth import true_model
-
-TRAVEL_COUNTS = 20_000
-_DISTANCES = 50, 200, 1_000, 5_000, 20_000
+from benchmarks.targets import DISTANCES, timing
 
 
-@dataclass(frozen=True)
-class Outcome:
-    name: str
-    physics: Simulation
-    model: Model | None  # None if it was refused
-    complaint: str  # the refusal or the warnings, all false alarms on these motors
-    board_time_s: float  # all of it, waits included
-    reach_counts: float
-    moves: dict[int, Score]
+class PlainMotor(Outcome):
+    """It has a true model to be compared with, and tighter targets than a machine as built."""
 
     def errors(self) -> dict[str, float]:
         assert self.model
-        found, true = self.model, true_model(self.physics)
+        found, true = self.model, true_model(self.machine.physics)
         taus = found.time_constant_s, true.time_constant_s
         return {
             "gain, %": 100 * (found.accel_counts_per_s2 / true.accel_counts_per_s2 - 1),
@@ -44,76 +28,43 @@ class Outcome:
             "lag, us": 1e6 * (found.lag_s - true.lag_s),
         }
 
-    def ratio(self, lags: int) -> float:
-        """The worst settling time, less 2 ms and so many times L/R, over the ideal."""
-        return max(move.ratio(0.002 + lags * self.physics.lag_s) for move in self.moves.values())
-
-    @property
-    def overshoot_counts(self) -> float:
-        return max(move.overshoot_counts for move in self.moves.values())
-
     def passes(self, lags: int) -> bool:
-        return bool(self.model) and self.ratio(lags) <= 1.05 and self.overshoot_counts <= 2
+        """Each move is allowed so many times L/R more."""
+        lag_s = lags * self.machine.physics.lag_s
+        met = (figure.met for move in self.moves for figure in timing(move, "", lag_s))
+        return bool(self.model) and all(met)
 
 
-def outcome(name: str, physics: Simulation, distances: Sequence[int]) -> Outcome:
-    rig = replace(load_rig("gearmotor"), model=None, simulation=physics)
-    board, model = simulated(rig), None
-    positions = [0.0]
-    board.watchers.append(lambda: positions.append(board.wiring.motor.position_counts))
-    with port_of(board) as port, Axis(port, rig) as axis:
-        began_s = board.time_s
-        try:
-            found = axis.calibrate(TRAVEL_COUNTS)
-            model, complaint = found.model, " ".join(found.warnings)
-        except BangbangError as error:
-            complaint = str(error)
-        took_s = board.time_s - began_s
-    moves = {counts: Bench(physics, model).move(counts) for counts in distances} if model else {}
-    return Outcome(name, physics, model, complaint, took_s, max(map(abs, positions)), moves)
+def outcome(name: str, physics: Simulation, distances: Sequence[int]) -> PlainMotor:
+    found = PlainMotor(plain_machine(name, physics))
+    with set_up(found.machine) as trial:
+        calibrate(trial, found)
+    if found.model:
+        found.moves = tuple(Bench(physics, found.model).move(counts) for counts in distances)
+    return found
 
 
-def random_outcomes(number: int) -> Iterator[Outcome]:
-    chance = random.Random(0)
-    for index in range(number):
-        physics, sign = random_motor(chance), chance.choice((-1, 1))
-        yield outcome(f"rig {index}", physics, [sign * counts for counts in _DISTANCES])
+def _figures(outcomes: Iterable[PlainMotor], lags: int) -> Iterator[Figure]:
+    for each in outcomes:
+        at = each.machine.name
+        yield from each.figures()
+        yield Figure("a false alarm", bool(each.complaint), 0, f"{at} {each.complaint}")
+        yield Figure("a motor misses a target", not each.passes(lags), 0, at)
+        for what, error in each.errors().items() if each.model else ():
+            most = 3 if what in ("gain, %", "tau, %") else None
+            yield Figure(f"error in {what}", abs(error), most, at)
+        for move in each.moves:
+            yield from timing(move, at, lags * each.machine.physics.lag_s)
 
 
-def _report(title: str, outcomes: list[Outcome], lags: int) -> None:
-    def worst(what: str, values: list[float], bound: str = "") -> None:
-        value, each = max(zip(values, done, strict=True), key=lambda pair: abs(pair[0]))
-        print(f"  {what:44}{value:10.3f}{bound:>7}  {each.name}")
-
-    print(f"{title}: the worst case of each, and its bound")
-    done = [each for each in outcomes if each.model]
-    for what in done[0].errors() if done else ():
-        bound = "3" if what in ("gain, %", "tau, %") else ""
-        worst(f"error in {what}", [each.errors()[what] for each in done], bound)
-    if done:
-        worst("board time, s", [each.board_time_s for each in done], "10")
-        worst("share of the travel used", [each.reach_counts / TRAVEL_COUNTS for each in done], "1")
-        less = "2 ms - 2 L/R" if lags else "2 ms"
-        worst(f"(settling - {less}) / ideal", [each.ratio(lags) for each in done], "1.05")
-        worst("overshoot, counts", [each.overshoot_counts for each in done], "2")
-    passed = sum(each.passes(lags) for each in outcomes)
-    restless = sum(any(m.trace.state[-1] != HOLDING for m in each.moves.values()) for each in done)
-    alarms = [each for each in outcomes if each.complaint]
-    print(f"  {passed} of {len(outcomes)} ({passed / len(outcomes):.1%}) meet both move targets.")
-    print(f"  {restless} did not come to rest. {len(alarms)} false alarms.", flush=True)
-    for each in alarms:
-        print(f"    {each.name}: {each.complaint}")
-
-
-def main(rigs: int = 200) -> None:
-    print(
-        f"Calibration with a travel of {TRAVEL_COUNTS:,} counts, and moves on its model, simulated"
+def main(count: int = 200) -> None:
+    examples = (outcome(name, reference(name), DISTANCES) for name in RIGS)
+    report(
+        f"The five plain rigs, simulated, within {TRAVEL_COUNTS:,} counts",
+        _figures(examples, lags=0),
     )
-    both_ways = [sign * counts for counts in _DISTANCES for sign in (1, -1)]
-    _report("The five rigs", [outcome(name, reference(name), both_ways) for name in RIGS], lags=0)
-    if rigs:
-        _report(f"{rigs} random rigs", list(random_outcomes(rigs)), lags=2)
-
-
-if __name__ == "__main__":
-    main()
+    others = (
+        outcome(name, physics, [way * counts for counts in DISTANCES[::2]])
+        for name, physics, way in random_motors(count)
+    )
+    report(f"{count} random ones, which are allowed twice L/R more", _figures(others, lags=2))

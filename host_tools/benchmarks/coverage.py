@@ -6,7 +6,6 @@ The motor here is simulated in small steps, and shares no code with the fit.
 
 import itertools
 import math
-import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -126,4 +125,4 @@ def _show(label: str, found: dict[str, list[float]]) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

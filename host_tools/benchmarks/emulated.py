@@ -1,16 +1,11 @@
-"""The whole firmware on the emulated Pico. It is slow, so name a part to run only that one:
-
-python -m benchmarks.emulated memory axes robots safety 20kHz belt-cart arm
-"""
+"""The whole firmware on the emulated Pico: its heap, its tick, and a first move from nothing."""
 
 import contextlib
 import io
 import math
 import re
-import sys
 import tempfile
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +16,10 @@ from bangbang_host.bundle.firmware import SETTINGS
 from bangbang_host.flash.remote import Remote
 from bangbang_host.paths import BOARDS
 from bangbang_host.runs.run import Run
-from bangbang_host.validation import scoring
 from bench import mishaps
 from bench.emulator import at_prompt
-from bench.rigs import rig_of, rig_on, robot
+from bench.report import Figure, report
+from bench.rigs import gearmotors, rig_on
 from bench.whole_board import Trial
 from benchmarks.cycles import CYCLES_PER_US, next_interrupt
 
@@ -140,47 +135,20 @@ def mend(trial: Trial, physics: Any) -> None:
     trial.axis.clear()
 
 
-def _memory() -> None:
+def _figures() -> Iterator[Figure]:
     trial = at_prompt(rig_on("gearmotor"))
-    took_ms, heap_bytes, growth_bytes = footprint(trial)
-    print(f"import and start: {took_ms} ms; heap: {heap_bytes:,} bytes, growing by {growth_bytes}")
+    names = "import and start, ms", "heap for one axis, bytes", "its growth with more moves"
+    yield from map(Figure, names, footprint(trial))
     run = run_while_collecting(trial)
-    print(
-        f"at 2 kHz, streaming and collecting garbage: tick spacing within"
-        f" {spacing_error_us(run)} us; {run.lost_samples} samples lost"
-    )
+    yield Figure("error in tick spacing while collecting garbage, us", spacing_error_us(run))
+    yield Figure("samples lost meanwhile", run.lost_samples, 0)
+    heap_bytes, moving, resting = all_axes(at_prompt(gearmotors(4)))
+    yield Figure("heap for four axes, bytes", heap_bytes, 100_000)
+    yield Figure("their share of the core, moving in step", moving, 0.25)
+    yield Figure("and at rest", resting)
 
 
-def _four_axes() -> None:
-    heap_bytes, moving, resting = all_axes(at_prompt(rig_of(["gearmotor"] * 4)))
-    print(
-        f"four axes at 2 kHz: {moving:.1%} of the core while they move in step, else {resting:.1%};"
-        f" {heap_bytes:,} bytes of heap (targets: 25% and 100,000)"
-    )
-
-
-def _robots() -> None:
-    for name in "motor-2040", "pololu-3pi-2040":
-        targets = {"a": 1000, "b": -400}
-        _, positions, _ = at_prompt(robot(name)).traced(f"axes.move_to({targets})")
-        off_line = scoring.off_line(positions, np.zeros(2), list(targets.values())).max()
-        print(f"{name}: to {targets}, at {positions[-1].round(1)}, {off_line:.1f} off the line")
-
-
-def _safety() -> None:
-    for tick in None, "timer":
-        print(f"Milliseconds until the drive is off, {'by the Timer' if tick else 'direct'}")
-        trial = at_prompt(rig_on("gearmotor", switches=True, tick=tick))
-        physics = trial.motor.physics
-        for name, case in safety_cases().items():
-            reaction = case(trial)
-            print(f"  {name:28}{reaction.off_after_s * 1e3:7.1f} {reaction.fault}", flush=True)
-            mend(trial, physics)
-
-
-def from_nothing(
-    example: str, scale: str, travel: str, move: str, rate_hz: int = 0, port: str = "emu"
-) -> None:
+def from_nothing(example: str, scale: str, travel: str, move: str, rate_hz: int = 0) -> None:
     """The four commands of a first move, on an example's machine and with none of its model."""
     machine = (BOARDS / "rigs" / f"{example}.toml").read_text()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -194,7 +162,7 @@ def from_nothing(
             text = re.sub("(?m)^board = .*", rf"\g<0>\nrate_hz = {rate_hz}", text)
         rig.write_text(text)
         for command in commands:
-            _command(f"{command} --port {port}")
+            _command(f"{command} --port emu")
         _command("validate run.csv")
 
 
@@ -204,22 +172,9 @@ def _command(line: str) -> None:
         raise SystemExit(f"`bangbang {line}` failed")
 
 
-_PARTS: dict[str, Callable[..., None]] = {
-    "memory": _memory,
-    "axes": _four_axes,
-    "robots": _robots,
-    "safety": _safety,
-    "20kHz": partial(from_nothing, "cart", "--distance-per-count 15um", "0.1m", "50mm", 20_000),
-    "belt-cart": partial(from_nothing, "belt-cart", "--distance-per-count 20um", "0.2m", "0.1m"),
-    "arm": partial(from_nothing, "arm", "--counts-per-rev 3200", "0.4rev", "60deg --hold"),
-}
-
-
-def main(parts: Sequence[str] = ()) -> None:
-    print("Emulated Pico; no flash-cache misses")
-    for part in parts or _PARTS:
-        _PARTS[part]()
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])
+def main(first_moves: bool = True) -> None:
+    report("Emulated Pico at 2 kHz; no flash-cache misses", _figures())
+    if first_moves:
+        from_nothing("cart", "--distance-per-count 15um", "0.1m", "50mm", 20_000)
+        from_nothing("belt-cart", "--distance-per-count 20um", "0.2m", "0.1m")
+        from_nothing("arm", "--counts-per-rev 3200", "0.4rev", "60deg --hold")

@@ -1,9 +1,12 @@
 """Sound machines under every kind of limit, pushed by hand too. None of them should fault."""
 
 import math
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from bangbang_host.rig import Rig
+from bench.report import Figure
 from bench.rigs import LIMITS, limits_of, rig_on
 from bench.whole_board import Trial
 from benchmarks.runaways import RIGS, speed_for
@@ -45,7 +48,6 @@ for name, motion in (
         print(name + ":", fault.name)
         axis.clear()
 """
-MOTIONS = 6
 
 
 def false_alarms(rig: Rig) -> list[str]:
@@ -69,11 +71,7 @@ def false_alarms(rig: Rig) -> list[str]:
     return [line.strip() for line in out.splitlines() if ":" in line]
 
 
-def main() -> None:
-    count = 0
-    for name in RIGS:
-        for limits in LIMITS:
-            for alarm in false_alarms(rig_on(name, limits=limits_of(name, limits))):
-                print(f"{name}, {limits}, {alarm}", flush=True)
-                count += 1
-    print(f"{count} false alarms in {len(RIGS) * len(LIMITS) * MOTIONS} motions.")
+def figures() -> Iterator[Figure]:
+    for name, limits in product(RIGS, LIMITS):
+        alarms = false_alarms(rig_on(name, limits=limits_of(name, limits)))
+        yield Figure("false alarms in six motions", len(alarms), 0, f"{name}, {limits}: {alarms}")

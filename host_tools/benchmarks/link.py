@@ -1,13 +1,14 @@
 """The link on the emulated Pico: what a command costs, how soon a move returns, and logging."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from bangbang_host.axes import Axes
 from bangbang_host.link import commands
 from bangbang_host.link.commands import Command
 from bangbang_host.link.frames import Frame, Parser, wire
 from bangbang_host.rig import Limits
+from bench.report import Figure, report
 from bench.rigs import gearmotors, rig_on
 from bench.whole_board import Trial
 
@@ -60,29 +61,22 @@ def return_delay_s(trial: Trial, distance: int) -> float:
     return float(trial.board.time_s - zero_s - over_tick / run.info.rate_hz)
 
 
-def logged_move(count: int, distance: int) -> tuple[int, int, int]:
-    """Samples kept, samples lost and ticks a sample, with so many axes in step."""
-    with Trial.on_emulator(gearmotors(count)) as trial:
-        axes = Axes(trial.port, trial.rig)
-        runs = axes.move_by(dict.fromkeys(axes, distance)).values()
-    thinning = max(run.info.ticks_per_sample for run in runs)
-    return sum(len(run.tick) for run in runs), sum(run.lost_samples for run in runs), thinning
+def _figures() -> Iterator[Figure]:
+    with Trial.on_emulator(rig_on("gearmotor")) as trial:
+        for name, make in COMMANDS.items():
+            for time_s in answer_times_s(trial, make):
+                yield Figure(f"{name} is answered in, ms", 1e3 * time_s)
+            trial.axis.release()
+            trial.axis.zero()
+        for distance in 50, -77, 200, -140:
+            yield Figure("move_by returns after its end, ms", 1e3 * return_delay_s(trial, distance))
+    for count in 2, 4:
+        with Trial.on_emulator(gearmotors(count)) as trial:
+            axes = Axes(trial.port, trial.rig)
+            for run in axes.move_by(dict.fromkeys(axes, 3000)).values():
+                yield Figure(f"{count} axes in step: samples lost", run.lost_samples, 0)
+                yield Figure(f"{count} axes in step: ticks a sample", run.info.ticks_per_sample)
 
 
 def main() -> None:
-    print("Emulated Pico at 2 kHz; no flash-cache misses, and no USB frame delays")
-    with Trial.on_emulator(rig_on("gearmotor")) as trial:
-        for name, make in COMMANDS.items():
-            times = answer_times_s(trial, make)
-            print(f"  {name}: answered in {min(times) * 1e3:.1f} to {max(times) * 1e3:.1f} ms")
-            trial.axis.release()
-            trial.axis.zero()
-        delay_s = max(return_delay_s(trial, distance) for distance in (50, -77, 200, -140))
-        print(f"  move_by returns within {delay_s * 1e3:.1f} ms of the move's end")
-    for count in 2, 4:
-        kept, lost, thinning = logged_move(count, 3000)
-        print(f"  {count} axes: {kept:,} samples, {lost} lost, one in {thinning} ticks")
-
-
-if __name__ == "__main__":
-    main()
+    report("Emulated Pico at 2 kHz; no flash-cache misses or USB delays", _figures())

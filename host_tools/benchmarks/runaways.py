@@ -3,28 +3,31 @@
 Each case times the bridge and measures the true shaft, from the fault until the drive is off.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from bangbang_host.calibration import calibrate
 from bangbang_host.errors import BangbangError
 from bangbang_host.rig import Rig
 from bangbang_host.rig.types import StepInput
+from bench import rigs
+from bench.machines import EXAMPLES
 from bench.mishaps import FAULTS
+from bench.report import Figure, report
 from bench.rigs import LIMITS, limits_of, rig_of, rig_on
 from bench.whole_board import Trial
 
-RIGS = ("wheel", "gearmotor", "n20", "servo", "cart", "geared-wheel", "belt-cart", "arm")
+RIGS = rigs.RIGS + EXAMPLES
 BRISK_COUNTS_PER_S = 500  # above this the drive must be off in time; below it, within a distance
 MOST_S = 0.1
-_PATIENCE_S = 1.5
+_TIMEOUT_S = 1.5
 _NUDGE_S = 0.02
-
 
 # A program for the board, in which `fail()` marks the moment. `speed` is a third of the top speed.
 _GO = "axis.move_by(400000, after='brake', wait=False)\naxis.sleep_ms(150)\n"
@@ -62,24 +65,20 @@ print("$", axis.fault, "$")
 """
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(NamedTuple):
     fault: str
     state: str
     limits: str
     rig: str
 
-    def __str__(self) -> str:
-        return f"{self.fault}, {self.state}, {self.limits}, {self.rig}"
 
-
-@dataclass(frozen=True)
-class Outcome:
+@dataclass
+class Runaway:
     case: Case
-    latched: str | None
-    asked_counts_per_s: float  # the speed that it had, or would have had within MOST_S
-    off_after_s: float  # infinite if the drive is still on
-    travel_counts: float
+    latched: str | None = None
+    asked_counts_per_s: float = 0.0  # the speed that it had, or would have had within MOST_S
+    off_after_s: float = math.nan  # infinite if the drive is still on
+    travel_counts: float = 0.0  # the furthest that it had strayed by then
 
     @property
     def brisk(self) -> bool:
@@ -95,27 +94,24 @@ class Outcome:
 
 
 @cache
-def at_full_drive(fault: str, rig: str) -> Outcome:
+def at_full_drive(fault: str, rig: str) -> Runaway:
     return outcome(Case(fault, "moving", "none", rig))
 
 
-class _Watch:
-    """The last moment with the drive on, and how far the shaft had strayed by then."""
+def _fail(trial: Trial, found: Runaway) -> None:
+    """Make the fault, and from now on keep the figures of the last moment with the drive on."""
+    board, motor = trial.board, trial.motor
+    at_s, at_counts, strayed = board.time_s, motor.position_counts, 0.0
+    found.asked_counts_per_s, found.off_after_s = abs(motor.speed_counts_per_s), 0.0
 
-    def __init__(self, trial: Trial, fault: str) -> None:
-        self._trial = trial
-        self.speed_counts_per_s = abs(trial.motor.speed_counts_per_s)
-        self._at_s, self._at_counts = trial.board.time_s, trial.motor.position_counts
-        self.off_after_s = self.travel_counts = self._strayed_counts = 0.0
-        FAULTS[fault](trial)
-        trial.board.watchers.append(self._look)
-
-    def _look(self) -> None:
-        board, motor = self._trial.board, self._trial.motor
-        strayed = abs(motor.position_counts - self._at_counts)
-        self._strayed_counts = max(self._strayed_counts, strayed)
+    def look() -> None:
+        nonlocal strayed
+        strayed = max(strayed, abs(motor.position_counts - at_counts))
         if board.duty:
-            self.off_after_s, self.travel_counts = board.time_s - self._at_s, self._strayed_counts
+            found.off_after_s, found.travel_counts = board.time_s - at_s, strayed
+
+    FAULTS[found.case.fault](trial)
+    board.watchers.append(look)
 
 
 def rig_for(case: Case) -> Rig:
@@ -148,91 +144,66 @@ def _start(trial: Trial, state: str) -> None:
     trial.read_until(b"!", 5)
 
 
-def _in_a_program(trial: Trial, case: Case) -> tuple[_Watch, str | None]:
-    _start(trial, case.state)
-    watch = _Watch(trial, case.fault)
-    if case.state == "holding":  # nothing shows until something moves the shaft
+def _in_a_program(trial: Trial, found: Runaway) -> None:
+    _start(trial, found.case.state)
+    _fail(trial, found)
+    if found.case.state == "holding":  # nothing shows until something moves the shaft
         trial.motor.push = 0.1 + 2 * trial.motor.physics.friction
         trial.board.run(_NUDGE_S)
         trial.motor.push = 0.0
-    try:
-        trial.read_until(b"$ ", _PATIENCE_S)
-    except TimeoutError:
-        return watch, None
-    latched = trial.read_until(b" $").decode()[:-2]
-    trial.board.run(0.002)
-    return watch, None if latched == "None" else latched
+    with contextlib.suppress(TimeoutError):
+        trial.read_until(b"$ ", _TIMEOUT_S)
+        latched = trial.read_until(b" $").decode()[:-2]
+        found.latched = None if latched == "None" else latched
+        trial.board.run(0.002)
 
 
-def _in_calibration(trial: Trial, case: Case) -> tuple[_Watch, str | None]:
+def _in_calibration(trial: Trial, found: Runaway) -> None:
     """The fault comes as the shaft first passes BRISK_COUNTS_PER_S in that step."""
-    watches: list[_Watch] = []
     steps: set[str] = set()
 
     def fail_once() -> None:
-        brisk = abs(trial.motor.speed_counts_per_s) > BRISK_COUNTS_PER_S
-        if not watches and brisk and trial.board.duty and CALIBRATING[case.state] in steps:
-            watches.append(_Watch(trial, case.fault))
+        brisk = trial.board.duty and abs(trial.motor.speed_counts_per_s) > BRISK_COUNTS_PER_S
+        if math.isnan(found.off_after_s) and brisk and CALIBRATING[found.case.state] in steps:
+            _fail(trial, found)
 
     trial.board.watchers.append(fail_once)
-    refusal = None
     try:
         calibrate(trial.axis.channel, 3000, lambda doing, _: steps.add(doing))
     except BangbangError:
-        refusal = "refused"
-    return watches[0], refusal
+        found.latched = "refused"
 
 
-def outcome(case: Case) -> Outcome:
+def outcome(case: Case) -> Runaway:
+    found = Runaway(case)
     with Trial(rig_for(case)) as trial:
-        watch, latched = (_in_calibration if case.state in CALIBRATING else _in_a_program)(
-            trial, case
-        )
-        asked = watch.speed_counts_per_s
+        (_in_calibration if case.state in CALIBRATING else _in_a_program)(trial, found)
+        assert not math.isnan(found.off_after_s), f"the fault never came in {case}"
         if case.state == "before a move":
             limits = trial.rig.limits
             reached = (limits.max_accel_counts_per_s2 or math.inf) * MOST_S
-            asked = min(reached, limits.max_speed_counts_per_s or math.inf)
-        off_after_s = math.inf if trial.board.duty else watch.off_after_s
-    return Outcome(case, latched, asked, off_after_s, watch.travel_counts)
+            found.asked_counts_per_s = min(reached, limits.max_speed_counts_per_s or math.inf)
+        if trial.board.duty:
+            found.off_after_s = math.inf
+    return found
 
 
-def cases(
-    faults: Iterable[str] = FAULTS,
-    states: Iterable[str] = (*STATES, *CALIBRATING),
-    limits: Iterable[str] = LIMITS,
-    rigs: Iterable[str] = RIGS,
-) -> Iterator[Case]:
-    return itertools.starmap(Case, itertools.product(faults, states, limits, rigs))
-
-
-def summary(name: str, outcomes: list[Outcome]) -> str:
-    brisk = [each for each in outcomes if each.brisk]
-    slow = [each for each in outcomes if not each.brisk]
-    return (
-        f"{name:20}{sum(each.met for each in outcomes):5} of {len(outcomes):4}"
-        f"{max((each.off_after_s for each in brisk), default=0) * 1e3:9.0f}"
-        f"{max((each.travel_counts for each in brisk), default=0):9.0f}"
-        f"{max((each.travel_counts for each in slow), default=0):9.0f}"
-    )
+def _figures(runaways: Iterable[Runaway]) -> Iterator[Figure]:
+    for each in runaways:
+        at = ", ".join(each.case)
+        pace = f"{'above' if each.brisk else 'below'} {BRISK_COUNTS_PER_S} counts/s"
+        if not each.met:
+            print(f"  {at}: {each.off_after_s * 1e3:.0f} ms, {each.travel_counts:.0f} counts")
+        yield Figure("a case misses its target", not each.met, 0)
+        yield Figure(f"{pace}: counts", each.travel_counts, None, at)
+        if each.brisk:
+            yield Figure(f"{pace}: ms", each.off_after_s * 1e3, None, at)
 
 
 def main() -> None:
-    print(f"Simulated Pico. Cases that meet the target; over {BRISK_COUNTS_PER_S} counts/s, the")
-    print("worst ms and true counts until the drive is off; and below it, the worst counts.")
-    outcomes = []
     with ProcessPoolExecutor() as pool:
         for state in (*STATES, *CALIBRATING):
             # Calibration is slow, and sets its own speeds.
             limits = ("none", "all four") if state in CALIBRATING else LIMITS
-            found = list(pool.map(outcome, cases(states=[state], limits=limits)))
-            print(summary(state, found), flush=True)
-            outcomes += found
-    for field, names in ("fault", FAULTS), ("limits", LIMITS), ("rig", RIGS):
-        print()
-        for name in names:
-            print(summary(name, [each for each in outcomes if getattr(each.case, field) == name]))
-    print()
-    for each in outcomes:
-        if not each.met:
-            print(f"{each.case}: {each.off_after_s * 1e3:.0f} ms, {each.travel_counts:.0f} counts")
+            cases = itertools.starmap(Case, itertools.product(FAULTS, [state], limits, RIGS))
+            report(f"To drive off, simulated: {state}", _figures(pool.map(outcome, cases)))

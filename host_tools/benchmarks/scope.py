@@ -2,10 +2,8 @@
 
 import itertools
 import os
-import statistics
-import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from PySide6.QtCore import QEvent, QEventLoop, QObject, QTimer
@@ -15,8 +13,8 @@ from bangbang_host.views.scope.app import start_qt
 from bangbang_host.views.scope.feed import Feed
 from bangbang_host.views.scope.history import LONGEST_S
 from bangbang_host.views.scope.window import Window
+from bench.report import Figure, report
 
-_TARGET_PER_S = 30
 _MEASURED_S = 4.0
 _STOPS = 10
 
@@ -32,9 +30,9 @@ class _Frames(QObject):
 
 
 def main(picture: Path | None = None) -> None:
+    """`picture` is a file for the manual's screenshot."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     start_qt()
-    print(f"Live scope on the simulated gearmotor; Qt platform {os.environ['QT_QPA_PLATFORM']}")
     with connect("sim", "gearmotor") as axis, Feed(axis, virtual=True) as feed:
         window = Window(feed, "")
         window.show()
@@ -45,45 +43,35 @@ def main(picture: Path | None = None) -> None:
         _run_until(lambda: feed.axes[""].status.tick > LONGEST_S * feed.axes[""].status.rate_hz)
         for span_s in (5, LONGEST_S):
             window.span.setValue(span_s)
-            _frame_rate(window, feed)
+            report(f"{window.span.text()}, {os.environ['QT_QPA_PLATFORM']}", _frames(window, feed))
         mover.stop()
         if picture:
             _photograph(window, feed, picture)
-        _stop_delay(window, feed)
+        report("STOP, on the simulated gearmotor", _stop_delays(window, feed))
         window.close()
 
 
-def _frame_rate(window: Window, feed: Feed) -> None:
+def _frames(window: Window, feed: Feed) -> Iterator[Figure]:
     frames = _Frames()
     window.traces.widget.viewport().installEventFilter(frames)
     began_s, cpu_s, tick = time.monotonic(), time.thread_time(), feed.axes[""].status.tick
     _run_for(_MEASURED_S)
     took_s, cpu_s = time.monotonic() - began_s, time.thread_time() - cpu_s
-    per_s, pace = (
-        frames.count / took_s,
-        (feed.axes[""].status.tick - tick) / feed.axes[""].status.rate_hz / took_s,
-    )
-    print(
-        f"  {window.span.text():<12}{per_s:5.1f} frames/s, target {_TARGET_PER_S}: "
-        f"{'met' if per_s >= _TARGET_PER_S else 'MISSED'};"
-        f"{1000 * cpu_s / frames.count:5.1f} ms of CPU a frame; board at {pace:.2f} x real time"
-    )
+    status = feed.axes[""].status
+    yield Figure(f"ms a frame, at {frames.count / took_s:.1f}/s", 1e3 * took_s / frames.count, 33.3)
+    yield Figure("ms of CPU a frame", 1e3 * cpu_s / frames.count)
+    yield Figure("real time over the board's", took_s * status.rate_hz / (status.tick - tick))
 
 
-def _stop_delay(window: Window, feed: Feed) -> None:
-    delays_ms = []
+def _stop_delays(window: Window, feed: Feed) -> Iterator[Figure]:
     for _ in range(_STOPS):
         feed.move_to({"": str(feed.axes[""].status.position_counts + 100_000)})
         _run_for(0.3)
         began_s = time.monotonic()
         window.stop.click()
         _run_until(lambda: feed.axes[""].history.view(0).drive[-1] < 1)
-        delays_ms.append(1000 * (time.monotonic() - began_s))
+        yield Figure("ms until braking is reported", 1e3 * (time.monotonic() - began_s))
         _run_until(lambda: not feed.axes[""].status.armed)
-    print(
-        f"  From STOP until braking is reported: median {statistics.median(delays_ms):.0f} ms, "
-        f"worst of {_STOPS} {max(delays_ms):.0f} ms"
-    )
 
 
 def _photograph(window: Window, feed: Feed, path: Path) -> None:
@@ -104,7 +92,3 @@ def _run_for(duration_s: float) -> None:
 def _run_until(done: Callable[[], bool]) -> None:
     while not done():
         _run_for(0.002)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]) if sys.argv[1:] else None)

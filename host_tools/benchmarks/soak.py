@@ -5,30 +5,22 @@ Nothing is wrong with these machines, so every fault is a false alarm.
 
 import math
 import random
-import time
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from itertools import chain
 
 from bangbang_host.axis import Axis
 from bangbang_host.errors import Fault
 from bangbang_host.rig import Model
 from bangbang_host.virtual.micropython.viper import signed
 from bench.machines import EXAMPLES, KINDS, Machine, example_machine, random_machine
+from bench.report import Figure, report
+from bench.trials import calibrated, set_up
 from bench.whole_board import Trial
-from benchmarks.machines.rigging import calibrated, rig_of
 
 _REACH_COUNTS = 3000
 _LIMITED_SHARE = 0.4  # of the moves have each limit
 _SLOWEST_S = 1.0  # that a limit on speed or acceleration may make a move, to keep the soak short
 _LEAST_ACCEL = 0.005  # of full: the board refuses much less
-
-
-@dataclass
-class Soaked:
-    faults: list[str] = field(default_factory=list)
-    finished_moves: int = 0
-    worst_error_counts: float = 0.0
-    lost_samples: int = 0
-    board_time_s: float = 0.0
 
 
 def _near_the_wraps(trial: Trial, origin: int) -> None:
@@ -68,27 +60,28 @@ def _random_limits(chance: random.Random, model: Model, distance: float) -> dict
     return {name: value for name, value in limits.items() if chance.random() < _LIMITED_SHARE}
 
 
-def soak(machine: Machine, model: Model, board: str, moves: int, seed: int = 1) -> Soaked:
-    chance, result = random.Random(seed), Soaked()
+def soak(machine: Machine, model: Model, board: str, moves: int, seed: int = 1) -> Iterator[Figure]:
+    chance = random.Random(seed)
     reach = min(_REACH_COUNTS, 2 * machine.travel_counts // 3)
     # The position wraps too, unless the zero has to stay where an arm or a spring has it.
     origin = 0 if model.arm_load or model.spring_per_count else 2**31 - 1
-    with Trial(rig_of(machine, board, model)) as trial:
+    with set_up(machine, board, model) as trial:
         _near_the_wraps(trial, origin)
         axis, motor = trial.axis, trial.motor
         with axis.record(keep=False) as recording:
             for number in range(moves):
                 offset = round(chance.choice((-1, 1)) * reach ** chance.random())
                 limits = _random_limits(chance, model, abs(offset - motor.position_counts))
+                at, fault = f"{machine.name}, seed {seed}, move {number} to {offset}, {limits}", ""
                 try:
                     if _move(axis, chance, signed(origin + offset), limits):
                         error = abs(motor.position_counts - offset)
-                        result.worst_error_counts = max(result.worst_error_counts, error)
-                        result.finished_moves += 1
-                except Fault as fault:
-                    result.faults.append(f"{fault.name} in move {number}, to {offset}, {limits}")
+                        yield Figure("error after a finished move, counts", error, None, at)
+                except Fault as raised:
+                    fault = f"{raised.name}: {at}"
                     axis.clear()
-        return replace(result, lost_samples=recording.lost_samples, board_time_s=trial.board.time_s)
+                yield Figure("a fault in a move", bool(fault), 0, fault)
+        yield Figure("samples lost", recording.lost_samples, 0, machine.name)
 
 
 def _move(axis: Axis, chance: random.Random, target: int, limits: dict[str, float]) -> bool:
@@ -100,23 +93,11 @@ def _move(axis: Axis, chance: random.Random, target: int, limits: dict[str, floa
     return finished
 
 
-def main(moves: int = 100, boards: tuple[str, ...] = ("pico", "esp32")) -> None:
+def main(moves: int = 100) -> None:
     machines = [*map(example_machine, EXAMPLES), *map(random_machine, range(len(KINDS)))]
-    print(f"{moves} simulated moves on each of {len(machines)} calibrated machines")
-    for board in boards:
-        results, cpu_s = [], 0.0
-        for seed, machine in enumerate(machines):
-            model, began_s = calibrated(machine, board), time.process_time()
-            results.append(soak(machine, model, board, moves, seed))
-            cpu_s += time.process_time() - began_s
-            for fault in results[-1].faults:
-                print(f"  {board}, {machine.name}, seed {seed}: {fault}", flush=True)
-        board_s = sum(each.board_time_s for each in results)
-        print(
-            f"  {board:6} {sum(len(each.faults) for each in results)} faults;"
-            f" {sum(each.finished_moves for each in results)} moves left to finish,"
-            f" at worst {max(each.worst_error_counts for each in results):.1f} counts out;"
-            f" {sum(each.lost_samples for each in results)} samples lost;"
-            f" {board_s:.0f} s, at {board_s / cpu_s:.1f} times real time",
-            flush=True,
+    for board in "pico", "esp32":
+        soaks = (
+            soak(machine, calibrated(machine, board), board, moves, seed)
+            for seed, machine in enumerate(machines)
         )
+        report(f"{len(machines)} calibrated machines on a simulated {board}", chain(*soaks))

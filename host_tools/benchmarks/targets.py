@@ -1,28 +1,30 @@
-"""Every control target, on simulated motors, judged by the shaft's true position.
+"""Every control target, on plain simulated motors, judged by the shaft's true position.
 
 Unless a target says otherwise, the controller's model is as wrong as calibration may leave it.
 """
 
 import math
 import random
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from bangbang_host.rig.simulation import Simulation
-from bangbang_host.rig.types import Limits
+from bangbang_host.rig import Limits, Simulation
 from bangbang_host.theory import Plant, optimum
-from bangbang_host.validation.scoring import count_switches
+from bangbang_host.validation import scoring
 from bench.harness import FAULT, HOLDING, Bench
-from bench.machines import random_motor
+from bench.machines import random_motors
+from bench.mishaps import FAULTS
+from bench.report import Figure, report
 from bench.rigs import RIGS, reference
-from bench.score import BAND_COUNTS, Score
-from bench.truth import miscalibrated, true_model
+from bench.score import ALLOWANCE_S, EDGE_COUNTS, Score
+from bench.truth import miscalibrated, misjudged, true_model
 
-_DISTANCES = 50, -50, 200, -200, 1_000, -1_000, 5_000, -5_000, 20_000, -20_000
+Figures = Iterator[Figure]
+DISTANCES = 50, -50, 200, -200, 1_000, -1_000, 5_000, -5_000, 20_000, -20_000
 _Changes = dict[str, Any]
 _CHANGES: list[_Changes] = [{"inertia": 0.7}, {"inertia": 1.5}, {"supply": 0.8}, {"supply": 1.2}]
 # The rigs, what is wrong with them, and what calibration has seen of it.
@@ -33,32 +35,6 @@ _FLAWS: dict[str, tuple[Sequence[str], _Changes, _Changes]] = {
     "a 55 % dead zone, calibrated as 54 %": (RIGS, {"dead_zone": 0.55}, {"dead_zone": 0.54}),
     "friction and a 30 % dead zone, not calibrated": (RIGS[1:], {"dead_zone": 0.3}, {}),
 }
-_REACTIONS_MS = {
-    "leads swapped": 50,
-    "channels swapped": 50,
-    "encoder unplugged": 100,
-    "one channel dead": 100,
-    "jam": 100,
-}
-
-
-@dataclass(frozen=True)
-class Figure:
-    """The worst case of one measure, and the most that is allowed, if there is a bound."""
-
-    what: str
-    worst: float
-    most: float | None
-    where: str = ""
-
-    @property
-    def met(self) -> bool:
-        return self.most is None or self.worst <= self.most
-
-
-def _worst(what: str, most: float | None, cases: Iterable[tuple[float, str]]) -> Figure:
-    worst, where = max(cases)
-    return Figure(what, worst, most, where)
 
 
 def _bench(physics: Simulation, seed: object, rate_hz: int = 2_000) -> Bench:
@@ -69,230 +45,172 @@ def _bench(physics: Simulation, seed: object, rate_hz: int = 2_000) -> Bench:
     return bench
 
 
-def _timing(scores: dict[str, Score], allowance_s: float = 0.002) -> Iterator[Figure]:
-    what = f"(settling - {allowance_s * 1e3:g} ms) / ideal"
-    yield _worst(what, 1.05, ((s.ratio(allowance_s), at) for at, s in scores.items()))
-    yield _worst("overshoot, counts", 2, ((s.overshoot_counts, at) for at, s in scores.items()))
+def _cases(
+    values: Iterable[Any], rigs: Sequence[str] = RIGS, rate_hz: int = 2_000, **changes: Any
+) -> Iterator[tuple[Bench, Any, str]]:
+    """A fresh axis for each rig and value, with that value and the name of the case."""
+    for name, value in product(rigs, values):
+        yield _bench(replace(reference(name), **changes), value, rate_hz), value, f"{name}, {value}"
 
 
-def moves(
-    distances: Sequence[int] = _DISTANCES, rate_hz: int = 2_000, delay_s: float = 60e-6
-) -> Iterator[Figure]:
-    scores = {
-        f"{name}, {distance}": _bench(physics, distance, rate_hz).move(distance)
-        for name, distance in product(RIGS, distances)
-        for physics in [replace(reference(name), delay_s=delay_s)]
-    }
-    yield from _timing(scores)
-    waits = (((s.arrival_s - s.settling_s) * 1e3, at) for at, s in scores.items())
-    yield _worst("from settling to holding, ms", None, waits)
+def timing(score: Score, at: str, more_s: float = 0) -> Figures:
+    """The targets of a plain motor's move."""
+    what = f"(settling - 2 ms{' - 2 lags' * (more_s > 0)}) / ideal"
+    yield Figure(what, score.ratio(ALLOWANCE_S + more_s), 1.05, at)
+    yield Figure("overshoot, counts", score.overshoot_counts, 2, at)
 
 
-def short_moves(distances: Sequence[int] = range(1, 11)) -> Iterator[Figure]:
-    times, errors = [], []
-    for name, distance in product(RIGS, distances):
-        bench, at = _bench(reference(name), distance), f"{name}, {distance}"
-        times.append((bench.move(distance).arrival_s * 1e3, at))
-        errors.append((abs(bench.motor.count - distance), at))
-    yield _worst("time to holding, ms", 250, times)
-    yield _worst("final error, counts", 1, errors)
+def moves(distances: Sequence[int] = DISTANCES, **changes: Any) -> Figures:
+    for bench, distance, at in _cases(distances, **changes):
+        score = bench.move(distance)
+        yield from timing(score, at)
+        wait_ms = (score.arrival_s - score.settling_s) * 1e3
+        yield Figure("from settling to holding, ms", wait_ms, None, at)
 
 
-def rest(duration_s: float = 10, distances: Sequence[int] = (50, -1_000)) -> Iterator[Figure]:
-    reversals, drives, errors, drifts = [], [], [], []
-    for name, distance in product(RIGS, distances):
-        physics, at = replace(reference(name), flicker_per_s=50), f"{name}, {distance}"
-        held, braked = _bench(physics, distance), _bench(reference(name), distance)
+def standing_load(distances: Sequence[int] = DISTANCES[:6]) -> Figures:
+    return moves(distances, load=0.25)
+
+
+def short_moves(distances: Sequence[int] = range(1, 11)) -> Figures:
+    for bench, distance, at in _cases(distances):
+        yield Figure("time to holding, ms", bench.move(distance).arrival_s * 1e3, 250, at)
+        yield Figure("final error, counts", abs(bench.motor.count - distance), 1, at)
+
+
+def rest(duration_s: float = 10, distances: Sequence[int] = (50, -1_000)) -> Figures:
+    for held, distance, at in _cases(distances, flicker_per_s=50):
         held.move(distance)
         drive = held.run(duration_s).drive
-        braked.move(distance, hold=False)
-        if physics.friction:
-            reversals.append((count_switches(drive, 0), at))
-            errors.append((abs(braked.run(0.5).position_counts - distance).max(), at))
+        if held.motor.physics.friction:
+            yield Figure(
+                "drive reversals, count flickering", scoring.count_switches(drive, 0), 0, at
+            )
         else:
-            drives.append((math.sqrt(np.mean(drive**2)), at))
-            drifts.append((abs(braked.motor.speed_counts_per_s), at))
-    yield _worst("drive reversals while holding, count flickering", 0, reversals)
-    yield _worst("RMS drive while holding with no friction", 0.15, drives)
-    yield _worst("error after release, counts", BAND_COUNTS + 0.5, errors)
-    yield _worst("speed after release with no friction, counts/s", None, drifts)
+            yield Figure("RMS drive with no friction", scoring.rms(drive), 0.15, at)
+    for braked, distance, at in _cases(distances):
+        braked.move(distance, hold=False)
+        if braked.motor.physics.friction:
+            error = abs(braked.run(0.5).position_counts - distance).max()
+            yield Figure("error after release, counts", error, EDGE_COUNTS, at)
+        else:
+            speed = abs(braked.motor.speed_counts_per_s)
+            yield Figure("speed after release with no friction, counts/s", speed, None, at)
 
 
-def changed_loads(distances: Sequence[int] = (1_000, -5_000, 20_000)) -> Iterator[Figure]:
-    ratios, overshoots = [], []
-    for name, change, distance in product(RIGS, _CHANGES, distances):
-        bench, at = _bench(reference(name), distance), f"{name}, {change}, {distance}"
-        bench.motor.physics = replace(reference(name), **change)
-        score = bench.move(distance)
-        ratios.append((score.ratio(0.003), at))
-        overshoots.append((score.overshoot_counts / max(3, 0.005 * abs(distance)), at))
-    yield _worst("(settling - 3 ms) / ideal", 1.10, ratios)
-    yield _worst("overshoot / (3 counts or 0.5 %)", 1, overshoots)
+def changed_loads(distances: Sequence[int] = (1_000, -5_000, 20_000)) -> Figures:
+    for change in _CHANGES:
+        for bench, distance, at in _cases(distances):
+            bench.motor.physics = replace(bench.motor.physics, **change)
+            score, at = bench.move(distance), f"{at}, {change}"
+            yield Figure("(settling - 3 ms) / ideal", score.ratio(0.003), 1.10, at)
+            share = score.overshoot_counts / max(3, 0.005 * abs(distance))
+            yield Figure("overshoot / (3 counts or 0.5 %)", share, 1, at)
 
 
-def standing_load(distances: Sequence[int] = _DISTANCES[:6]) -> Iterator[Figure]:
-    yield from _timing(
-        {
-            f"{name}, {distance}": _bench(physics, distance).move(distance)
-            for name, distance in product(RIGS, distances)
-            for physics in [replace(reference(name), load=0.25)]
-        }
-    )
-
-
-def _rest_s(bench: Bench, watch_s: float) -> float:
+def _rest(what: str, bench: Bench, watch_s: float, at: str) -> Figure:
     """The time until it is holding for good: for the last half of the watch at least."""
     trace = bench.run(watch_s)
     rest_s = (np.flatnonzero(trace.state != HOLDING).max(initial=-1) + 1) * trace.tick_s
-    return float(rest_s) if rest_s < watch_s / 2 else math.inf
+    return Figure(what, float(rest_s) if rest_s < watch_s / 2 else math.inf, watch_s / 2, at)
 
 
-def awkward_rigs(distances: Sequence[int] = (60, -1_000), watch_s: float = 4) -> Iterator[Figure]:
-    for what, (names, flaw, calibrated) in _FLAWS.items():
-        times = []
-        for name, distance in product(names, distances):
-            bench = _bench(replace(reference(name), **calibrated), distance)
-            bench.motor.physics = replace(reference(name), **flaw)
+def awkward_rigs(distances: Sequence[int] = (60, -1_000), watch_s: float = 4) -> Figures:
+    for what, (rigs, flaw, calibrated) in _FLAWS.items():
+        for bench, distance, at in _cases(distances, rigs, **calibrated):
+            bench.motor.physics = replace(bench.motor.physics, **flaw)
             bench.start(distance)
-            times.append((_rest_s(bench, watch_s), f"{name}, {distance}"))
-        yield _worst(f"time to rest with {what}, s", watch_s / 2, times)
+            yield _rest(what, bench, watch_s, at)
 
 
-def pushes(forces: Sequence[float] = (0.3, -0.9, 1.3), watch_s: float = 2) -> Iterator[Figure]:
-    times = []
-    for name, force in product(RIGS, forces):
-        bench = _bench(reference(name), force)
+def pushes(forces: Sequence[float] = (0.3, -0.9, 1.3), watch_s: float = 2) -> Figures:
+    for bench, force, at in _cases(forces):
         bench.move(100)
         bench.motor.push = force
         bench.run(0.05)
         bench.motor.push = 0
-        times.append((_rest_s(bench, watch_s), f"{name}, {force} of stall"))
-    yield _worst("time to rest after a push of 50 ms, s", watch_s / 2, times)
+        yield _rest("time to rest, s", bench, watch_s, f"{at} of stall")
 
 
-def rough_models(factors: Sequence[float] = (0.5, 0.8, 1.2, 1.5)) -> Iterator[Figure]:
-    delays = []
+def rough_models(factors: Sequence[float] = (0.5, 0.8, 1.2, 1.5)) -> Figures:
     for name, gain, slowness, distance in product(RIGS, factors, factors, (20, -1_000)):
-        model = true_model(reference(name))
-        tau_s = model.time_constant_s and model.time_constant_s * slowness
-        accel = model.accel_counts_per_s2 * gain / (slowness if tau_s else 1)
-        model = replace(model, accel_counts_per_s2=accel, time_constant_s=tau_s)
+        model = misjudged(true_model(reference(name)), gain, slowness)
         score = Bench(reference(name), model).move(distance)
         at = f"{name}, gain {gain}, tau {slowness}, {distance}"
-        delays.append((score.arrival_s - score.ideal_s, at))
-    yield _worst("time to holding, beyond the ideal, s", 1, delays)
+        yield Figure("time to holding, beyond the ideal, s", score.arrival_s - score.ideal_s, 1, at)
 
 
-def random_rigs(number: int = 200, distances: Sequence[int] = _DISTANCES[::2]) -> Iterator[Figure]:
-    chance = random.Random(0)
-    ratios, overshoots, missed, restless = [], [], 0, 0
-    for index in range(number):
-        physics, sign = random_motor(chance), chance.choice((-1, 1))
-        scores = [_bench(physics, distance).move(sign * distance) for distance in distances]
-        ratio = max(score.ratio(0.002 + 2 * physics.lag_s) for score in scores)
-        beyond = max(score.overshoot_counts for score in scores)
-        ratios.append((ratio, f"rig {index}"))
-        overshoots.append((beyond, f"rig {index}"))
-        missed += ratio > 1.05 or beyond > 2
-        restless += any(score.trace.state[-1] != HOLDING for score in scores)
+def random_rigs(number: int = 200, distances: Sequence[int] = DISTANCES[::2]) -> Figures:
+    missed = 0
+    for at, physics, way in random_motors(number):
+        scores = [_bench(physics, distance).move(way * distance) for distance in distances]
+        figures = [figure for score in scores for figure in timing(score, at, 2 * physics.lag_s)]
+        missed += not all(figure.met for figure in figures)
+        yield from (figure._replace(most=None) for figure in figures)
+        restless = any(score.trace.state[-1] != HOLDING for score in scores)
+        yield Figure("a rig does not come to rest", restless, 0, at)
     yield Figure("rigs that miss a target, %", 100 * missed / number, 5)
-    yield Figure("rigs that do not come to rest", restless, 0)
-    yield _worst("(settling - 2 ms - 2 L/R) / ideal", None, ratios)
-    yield _worst("overshoot, counts", None, overshoots)
 
 
-def limited_moves(distances: Sequence[int] = (200, -3_000)) -> Iterator[Figure]:
-    scores, speeds, drives, currents, strays = {}, [], [], [], []
+def limited_moves(distances: Sequence[int] = (200, -3_000)) -> Figures:
     for name, distance in product(RIGS, distances):
         physics, at = reference(name), f"{name}, {distance}"
         accel = 0.2 * physics.accel_counts_per_s2
         speed = 2 * accel * (physics.time_constant_s or 0.1)
-        traces = []
-        for what, limits in (
-            ("speed", Limits(max_speed_counts_per_s=speed)),
-            ("acceleration", Limits(speed, max_accel_counts_per_s2=accel)),
-            ("drive", Limits(max_drive=0.5)),
-            ("current", Limits(max_current=0.6)),
-        ):
-            scores[f"{at}, {what}"] = score = _bench(physics, distance).move(distance, limits)
-            traces.append(score.trace)
-        speeds.append((abs(traces[0].speed_counts_per_s).max() / speed, at))
-        drives.append((abs(traces[2].drive).max() / 0.5, at))
-        currents.append((abs(traces[3].current).max() / 0.6, at))
-        parabolas = optimum(Plant(accel, max_speed=speed), -distance).sample(traces[1].time_s)[0]
-        stray = abs(traces[1].position_counts - distance - parabolas).max()
-        strays.append((100 * stray / abs(distance), at))
-    yield from _timing(scores)
-    yield _worst("peak speed / limit", 1.05, speeds)
-    yield _worst("peak drive / limit", 1, drives)
-    yield _worst("peak current / limit", 1.1, currents)
-    yield _worst("distance from the paper's parabolas, % of the move", 5, strays)
+        limits = Limits(speed), Limits(speed, accel), Limits(max_drive=0.5), Limits(max_current=0.6)
+        scores = [_bench(physics, distance).move(distance, each) for each in limits]
+        for what, score in zip(("speed", "acceleration", "drive", "current"), scores, strict=True):
+            yield from timing(score, f"{at}, {what}")
+        slow, gentle, weak, cool = (score.trace for score in scores)
+        yield Figure("peak speed / limit", abs(slow.speed_counts_per_s).max() / speed, 1.05, at)
+        yield Figure("peak drive / limit", abs(weak.drive).max() / 0.5, 1, at)
+        yield Figure("peak current / limit", abs(cool.current).max() / 0.6, 1.1, at)
+        parabolas = optimum(Plant(accel, max_speed=speed), -distance).sample(gentle.time_s)[0]
+        stray = abs(gentle.position_counts - distance - parabolas).max() / abs(distance)
+        yield Figure("distance from the paper's parabolas, % of the move", 100 * stray, 5, at)
 
 
-def retargets(number: int = 40, travel_counts: int = 2_000) -> Iterator[Figure]:
+def retargets(number: int = 40, travel_counts: int = 2_000) -> Figures:
     """A move to one end of the travel, and at a random moment a new target anywhere within it."""
-    chance = random.Random(0)
-    ratios, excursions = [], []
-    for name, index in product(RIGS, range(number)):
-        bench, at = _bench(reference(name), index), f"{name}, case {index}"
+    chance, slow = random.Random(0), 0
+    for bench, _, at in _cases(range(number)):
         bench.controller.travel = -travel_counts, travel_counts
         first = chance.choice((-travel_counts, travel_counts))
         bench.start(first)
         trace = bench.run(chance.uniform(0.05, 0.95) * bench.ideal(first).time)
-        target = chance.choice(
-            (first, -first, *chance.sample(range(-travel_counts, travel_counts), 4))
-        )
-        score = bench.move(target)
-        ratios.append((score.ratio(0.002 + 2 * bench.model.lag_s), at))
-        excursions.append((abs((trace + score.trace).position_counts).max() - travel_counts, at))
-    slow = sum(ratio > 1.05 for ratio, _ in ratios)
-    yield Figure("slower than 1.05 ideal + 2 ms + twice the lag, %", 100 * slow / len(ratios), 5)
-    yield _worst("(settling - 2 ms - twice the lag) / ideal", None, ratios)
-    yield _worst("furthest past a travel limit, counts", BAND_COUNTS, excursions)
+        within = chance.sample(range(-travel_counts, travel_counts), 4)
+        score = bench.move(chance.choice((first, -first, *within)))
+        settling, _ = timing(score, at, 2 * bench.model.lag_s)
+        slow += not settling.met
+        yield settling._replace(most=None)
+        past = abs((trace + score.trace).position_counts).max() - travel_counts
+        yield Figure("furthest past a travel limit, counts", past, 2, at)
+    yield Figure("moves for which the first is over 1.05, %", 100 * slow / number / len(RIGS), 5)
 
 
-def guards(moments_s: Sequence[float] = (0, 0.003, 0.01, 0.03, 0.1, 0.4)) -> Iterator[Figure]:
-    for fault, most_ms in _REACTIONS_MS.items():
-        times = []
-        for name, moment_s in product(RIGS, moments_s):
-            bench = _bench(reference(name), moment_s)
+def guards(moments_s: Sequence[float] = (0, 0.003, 0.01, 0.03, 0.1, 0.4)) -> Figures:
+    for fault in FAULTS:
+        for bench, moment_s, at in _cases(moments_s):
             bench.start(100_000)
             bench.run(moment_s)
             bench.inject(fault)
-            trace = bench.run(1, until=[FAULT])
-            times.append((trace.duration_s * 1e3, f"{name}, {moment_s} s into the move"))
-        yield _worst(f"drive off after {fault}, ms", most_ms, times)
-
-
-_SECTIONS: dict[str, Callable[[], Iterator[Figure]]] = {
-    "Moves of 50 to 20,000 counts at 2 kHz": moves,
-    "The same at 10 kHz": lambda: moves(rate_hz=10_000),
-    "The same at 1 kHz": lambda: moves(rate_hz=1_000),
-    "The same at 2 kHz with a whole tick of delay": lambda: moves(delay_s=0.0005),
-    "Moves of 1 to 10 counts": short_moves,
-    "At rest for 10 s": rest,
-    "The first move after inertia or supply changes": changed_loads,
-    "A calibrated standing load of 25 %": standing_load,
-    "Awkward rigs": awkward_rigs,
-    "Pushed away": pushes,
-    "Gain and time constant 20 to 50 % wrong": rough_models,
-    "Limits on speed, acceleration, drive and current": limited_moves,
-    "New targets at speed": retargets,
-    "Faults at full drive": guards,
-    "200 random rigs": random_rigs,
-}
+            took_ms = bench.run(1, until=[FAULT]).duration_s * 1e3
+            yield Figure(fault, took_ms, 50 if "swapped" in fault else 100, f"{at} s into the move")
 
 
 def main() -> None:
-    print("Control targets, simulated: the worst case of each, and its bound")
-    for title, figures in _SECTIONS.items():
-        print(title)
-        for figure in figures():
-            bound = "" if figure.most is None else f"{figure.most:g}"
-            verdict = "" if figure.met else "MISSED"
-            line = f"  {figure.what:66}{figure.worst:8.3f}{bound:>6} {verdict:7}{figure.where}"
-            print(line.rstrip(), flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    report("Simulated moves of 50 to 20,000 counts at 2 kHz", moves())
+    report("The same at 10 kHz", moves(rate_hz=10_000))
+    report("The same at 1 kHz", moves(rate_hz=1_000))
+    report("The same at 2 kHz with a whole tick of delay", moves(delay_s=0.0005))
+    report("Moves of 1 to 10 counts", short_moves())
+    report("Holding for 10 s, or released", rest())
+    report("The first move after inertia or supply changes", changed_loads())
+    report("A calibrated standing load of 25 %", standing_load())
+    report("Seconds until a move is at rest, with", awkward_rigs())
+    report("Pushed away for 50 ms", pushes())
+    report("Gain and time constant 20 to 50 % wrong", rough_models())
+    report("Limits on speed, acceleration, drive and current", limited_moves())
+    report("New targets at speed", retargets())
+    report("Milliseconds from a fault at full drive until the drive is off", guards())
+    report("200 random rigs", random_rigs())

@@ -7,9 +7,11 @@ pytest.importorskip("ruckig")
 pytest.importorskip("simple_pid")
 
 from bench.harness import Bench
+from bench.machines import Machine
+from bench.score import Score
 from bench.truth import true_model
 from benchmarks.peers import DOCS, batch, compare, contest, present, tuner
-from benchmarks.peers.contest import MACHINES, Outcome
+from benchmarks.peers.contest import MACHINES
 from benchmarks.peers.laws import LIBRARIES, PEERS, RATE_HZ, Known, Peer
 
 
@@ -24,7 +26,8 @@ def test_the_tuner_sees_what_the_libraries_and_the_machines_do(name, monkeypatch
     step = peer.law(gains, known, np.full(len(machines), -200.0), batch.TWINS)
     positions, drives = batch.run(step, machines, 1, 200, exact=True)
     for column, physics in enumerate(machines):
-        position, _, drive = contest.peer_trace(peer, saved[column], physics, -200).T
+        trace = contest.peer_move(peer, saved[column], physics, -200).trace
+        position, drive = trace.position_counts, trace.drive
         assert positions[:, column] == pytest.approx(position, abs=1e-3)
         assert drives[:, column] == pytest.approx(drive, abs=1e-3)
         assert np.abs(drive).max() <= 1
@@ -49,28 +52,16 @@ def test_a_peer_gets_the_firmwares_machine_encoder_and_delay():
         counts.append(count)
         return trace.drive[min(len(counts), 200) - 1]
 
-    position = contest.peer_trace(Peer(lambda *_: replay, {}), {}, physics, 200)[:200, 0]
-    assert position == pytest.approx(trace.position_counts, abs=1e-9)
+    replayed = contest.peer_move(Peer(lambda *_: replay, {}), {}, physics, 200).trace
+    assert replayed.position_counts[:200] == pytest.approx(trace.position_counts, abs=1e-9)
     assert counts[:200] == list(np.rint(trace.position_counts))
-
-
-def test_motor_and_load_are_scored_from_their_last_moments_outside_the_band():
-    physics, trace = MACHINES["arm"].physics, np.tile([50.0, 44.0, -0.25], (2_000, 1))
-    trace[0, :2], trace[100, 0], trace[300, 1] = 0, 53, 49
-    ticks = contest.ideal_s(physics, 50) * RATE_HZ
-    expected = (100 + 1 / 6) / ticks, 300.5 / ticks, 3, False, True
-    assert contest.score(physics, 50, trace) == pytest.approx(expected)
-    trace[1_900, 2] = 0
-    assert contest.score(physics, 50, trace)[3:] == (True, False)
-    trace[1_900, 0] = 47
-    assert contest.score(physics, 50, trace)[:2] == (math.inf, math.inf)
 
 
 @pytest.mark.parametrize("name", ["geared-wheel", "arm", "gearmotor"])
 def test_every_controller_settles_soon(name):
     results = compare(name, true_model(MACHINES[name].physics), [60])
     assert list(results) == ["bangbang", *PEERS]
-    assert all(0.8 < move.ratio < 2 for (move,) in results.values())
+    assert all(0.8 < move.ratio(0) < 2 for (move,) in results.values())
 
 
 def test_the_search_finds_each_machines_own_lowest_cost():
@@ -87,19 +78,23 @@ def test_the_search_finds_each_machines_own_lowest_cost():
 def test_tuning_finds_quick_gains(monkeypatch):
     for name, value in ("_ROUGH_GENERATIONS", 5), ("_MORE_A_GAIN", 0), ("_EXACT_GENERATIONS", 0):
         monkeypatch.setattr(tuner, name, value)
-    monkeypatch.setattr(tuner, "distances_counts", lambda _: (200,))
+    monkeypatch.setattr(Machine, "distances_counts", (200,))
     peer, machine = PEERS["PID"], MACHINES["cart"]
     (gains,) = tuner.tune(peer, [machine])
-    assert contest.peer_move(peer, gains, machine.physics, 200).ratio < 1.5
+    assert contest.peer_move(peer, gains, machine.physics, 200).ratio(0) < 1.5
 
 
 def results(ours, theirs):
     return {name: {"ours": [ours] * 2, "theirs": [theirs]} for name in MACHINES}
 
 
-GOOD = Outcome(1.05, 1.5, 0.0, False, True)
-PRACTISED = results(GOOD, Outcome(0.99, 1.2, 2.0, False, True))
-NEW = results(GOOD, Outcome(math.inf, math.inf, 1234.0, True, False))
+def scored(ratio, load_ratio, overshoot_counts, hunts):
+    return Score(1, ratio, load_ratio, math.inf, overshoot_counts, hunts, not hunts, "", None)
+
+
+GOOD = scored(1.05, 1.5, 0.0, False)
+PRACTISED = results(GOOD, scored(0.99, 1.2, 2.0, False))
+NEW = results(GOOD, scored(math.inf, math.inf, 1234.0, True))
 
 
 def test_the_tables_show_who_wins_and_who_fails():

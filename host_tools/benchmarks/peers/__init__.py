@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bangbang_host.rig import Model
-from benchmarks.machines.rigging import calibrated
-from benchmarks.machines.score import distances_counts
+from bench.harness import Bench
+from bench.score import Score
+from bench.trials import calibrated, held_move
 from benchmarks.peers import present, tuner
-from benchmarks.peers.contest import MACHINES, Outcome, firmware_move, peer_move
+from benchmarks.peers.contest import MACHINES, WATCH_S, peer_move
 from benchmarks.peers.laws import PEERS
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -20,7 +21,7 @@ def main(tune: bool = False) -> None:
         tuner.tune_all()
     practised, new = {}, {}
     for name, machine in MACHINES.items():
-        model, distances = calibrated(machine, "pico"), distances_counts(machine)
+        model, distances = calibrated(machine), machine.distances_counts
         practised[name] = compare(name, model, distances)
         new[name] = compare(name, model, [round(_NEW_SHARE * each) for each in distances])
     print("Against other controllers, simulated. Times are over the ideal: median (worst)")
@@ -30,10 +31,10 @@ def main(tune: bool = False) -> None:
     present.draw(practised, new, DOCS / "peers.png")
 
 
-def compare(name: str, model: Model, distances: Sequence[int]) -> dict[str, list[Outcome]]:
+def compare(name: str, model: Model, distances: Sequence[int]) -> dict[str, list[Score]]:
     """The firmware runs on `model`, and each peer on its stored gains for this machine."""
     physics, gains = MACHINES[name].physics, tuner.saved_gains()
-    results = {"bangbang": [firmware_move(model, physics, distance) for distance in distances]}
+    results = {"bangbang": [held_move(Bench(physics, model), each, WATCH_S) for each in distances]}
     for law, peer in PEERS.items():
         results[law] = [peer_move(peer, gains[law][name], physics, each) for each in distances]
     return results

@@ -1,8 +1,7 @@
 """The results as tables and a picture."""
 
-import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from statistics import median
 
@@ -10,10 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from benchmarks.peers.contest import BUILT, PLAIN, Outcome
+from bench.report import number
+from bench.score import Score
+from benchmarks.peers.contest import BUILT, PLAIN
 
-Results = dict[str, dict[str, list[Outcome]]]  # by machine, then by controller
+Results = dict[str, dict[str, list[Score]]]  # by machine, then by controller
 
+_RATIO: dict[str, Callable[[Score], float]] = {
+    "motor": lambda move: move.ratio(0),
+    "load": lambda move: move.load_ratio,
+}
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7"  # distinct to colour-blind eyes
 _MARKERS = "os^D"
 _RATIOS = 1, 1.2, 1.5, 2, 3, 5, 10, 20
@@ -22,12 +27,8 @@ _NEVER = 30  # where a move that never settled is drawn
 
 def tables(practised: Results, new: Results) -> dict[str, str]:
     """Markdown, by the name of its place in the page."""
-    return {
-        "built": _summary(practised, new, BUILT),
-        "plain": _summary(practised, new, PLAIN),
-        "motor": _by_machine(practised, new, "ratio"),
-        "load": _by_machine(practised, new, "load_ratio"),
-    }
+    summaries = {"built": _summary(practised, new, BUILT), "plain": _summary(practised, new, PLAIN)}
+    return summaries | {part: _by_machine(practised, new, part) for part in _RATIO}
 
 
 def _laws(results: Results) -> list[str]:
@@ -39,41 +40,31 @@ def _summary(practised: Results, new: Results, machines: Iterable[str]) -> str:
     for kind, results in ("Practised", practised), ("New", new):
         for index, law in enumerate(_laws(results)):
             moves = [move for name in machines for move in results[name][law]]
-            rows.append(
-                [
-                    "" if index else kind,
-                    law,
-                    _spread([move.ratio for move in moves]),
-                    _spread([move.load_ratio for move in moves]),
-                    _spread([move.overshoot_counts for move in moves], decimals=1),
-                    str(sum(move.hunts for move in moves)),
-                    f"{sum(move.met for move in moves)} of {len(moves)}",
-                ]
-            )
+            ratios = [_spread(list(map(ratio, moves))) for ratio in _RATIO.values()]
+            overshoot = _spread([move.overshoot_counts for move in moves], decimals=1)
+            hunts, met = sum(move.hunts for move in moves), sum(move.met for move in moves)
+            label = "" if index else kind
+            rows.append([label, law, *ratios, overshoot, str(hunts), f"{met} of {len(moves)}"])
     return _markdown(rows)
 
 
-def _by_machine(practised: Results, new: Results, figure: str) -> str:
+def _by_machine(practised: Results, new: Results, part: str) -> str:
     """The lowest median of each machine is bold."""
     rows = [["Machine", *_laws(practised)]]
     for name in BUILT:
-        laws = [_figures(practised, new, name, law, figure) for law in _laws(practised)]
+        laws = [_figures(practised, new, name, law, part) for law in _laws(practised)]
         best = min(round(median(values), 2) for values in laws)
         marks = ["**" * (round(median(values), 2) == best) for values in laws]
         rows.append([name, *(m + _spread(v) + m for m, v in zip(marks, laws, strict=True))])
     return _markdown(rows)
 
 
-def _figures(practised: Results, new: Results, name: str, law: str, figure: str) -> list[float]:
-    return [getattr(move, figure) for move in practised[name][law] + new[name][law]]
+def _figures(practised: Results, new: Results, name: str, law: str, part: str) -> list[float]:
+    return [_RATIO[part](move) for move in practised[name][law] + new[name][law]]
 
 
 def _spread(values: Sequence[float], decimals: int = 2) -> str:
-    middle, worst = (
-        f"{each:,.{decimals}f}" if math.isfinite(each) else "never"
-        for each in (median(values), max(values))
-    )
-    return f"{middle} ({worst})"
+    return f"{number(median(values), decimals)} ({number(max(values), decimals)})"
 
 
 def _markdown(rows: list[list[str]]) -> str:
@@ -99,13 +90,11 @@ def draw(practised: Results, new: Results, path: Path) -> None:
     picture = Figure(figsize=(11, 8), dpi=90, layout="constrained")
     panels = picture.subplots(1, 2, sharex=True, sharey=True)
     rows = range(len(practised))
-    for axes, figure, title in zip(
-        panels, ("ratio", "load_ratio"), ("The motor", "The load"), strict=True
-    ):
+    for axes, part in zip(panels, _RATIO, strict=True):
         for index, law in enumerate(_laws(practised)):
             heights = [row + 0.19 * (index - 1.5) for row in rows]
             ratios = [
-                [min(each, _NEVER) for each in _figures(practised, new, name, law, figure)]
+                [min(each, _NEVER) for each in _figures(practised, new, name, law, part)]
                 for name in practised
             ]
             medians, colour = list(map(median, ratios)), _COLOURS[index]
@@ -113,7 +102,7 @@ def draw(practised: Results, new: Results, path: Path) -> None:
             axes.plot(medians, heights, _MARKERS[index], color=colour, markersize=5.5, label=law)
         for row in rows[::2]:
             axes.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", zorder=0)
-        axes.set_title(title)
+        axes.set_title(f"The {part}")
         _scale(axes)
     panels[0].set_yticks(rows, [name + " (plain)" * (name in PLAIN) for name in practised])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)

@@ -13,11 +13,10 @@ import numpy as np
 from bangbang_host.rig import Simulation
 from bangbang_host.validation import scoring
 from bench.machines import Machine
-from bench.score import Floats
-from bench.truth import true_model
-from benchmarks.machines.score import distances_counts
+from bench.score import EDGE_COUNTS, MISS_COST, QUIET_S, Floats
+from bench.truth import ideal_s, true_model
 from benchmarks.peers import batch
-from benchmarks.peers.contest import EDGE_COUNTS, MACHINES, QUIET_S, ideal_s, watched_ticks
+from benchmarks.peers.contest import MACHINES, watched_ticks
 from benchmarks.peers.laws import PEERS, RATE_HZ, TICK_S, Known, Peer, Value
 
 _GAINS = Path(__file__).with_name("gains.json")
@@ -26,7 +25,6 @@ _ROUGH_GENERATIONS, _MORE_A_GAIN = 30, 4
 _EXACT_GENERATIONS = 4
 _MOVES_A_BATCH = 48
 _ROUGH_WATCH_S, _ROUGH_QUIET_S = 0.25, 0.08
-_MISS_COST = 0.15  # of each target that a move misses: as bad as being 16 % slower
 
 _Move = tuple[Simulation, int]
 
@@ -88,8 +86,8 @@ def _evolve(
 
 def _costs(peer: Peer, machines: Sequence[Machine], exact: bool, places: Floats) -> Floats:
     """The summed cost of each candidate's moves. Moves that take about as long share a batch."""
-    moves = [(n, (m.physics, d)) for n, m in enumerate(machines) for d in distances_counts(m)]
-    moves.sort(key=lambda numbered: ideal_s(*numbered[1]))
+    moves = [(n, (m.physics, d)) for n, m in enumerate(machines) for d in m.distances_counts]
+    moves.sort(key=lambda numbered: ideal_s(numbered[1][0], 0, numbered[1][1]))
     gains, costs = _gains(peer, places), np.zeros(places.shape[:2])
     for first in range(0, len(moves), _MOVES_A_BATCH):
         owners, some = map(list, zip(*moves[first : first + _MOVES_A_BATCH], strict=True))
@@ -118,11 +116,11 @@ def _batch_costs(peer: Peer, moves: Sequence[_Move], gains: Floats, exact: bool)
     unsettled = outside[quiet].any(axis=0) * (1 + np.log1p(np.abs(beyond[quiet]).mean(axis=0)))
     hunts = np.ptp(drive[quiet], axis=0) > scoring.MOST_UNREST
     misses = np.sum([settling_s > allowed_s, beyond.max(axis=0) > allowed_counts, hunts], axis=0)
-    costs = np.log(settling_s / best_s) + unsettled + _MISS_COST * misses
+    costs = np.log(settling_s / best_s) + unsettled + MISS_COST * misses
     return np.asarray(costs.reshape(len(moves), copies))
 
 
 def _targets(physics: Simulation, distance: int) -> tuple[float, ...]:
-    best_s = ideal_s(physics, distance)
+    best_s = ideal_s(physics, 0, distance)
     allowed_s = scoring.allowed_time_s(best_s, physics.ring_hz)
     return distance, best_s, allowed_s, scoring.allowed_overshoot_counts(abs(distance))
