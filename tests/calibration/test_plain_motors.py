@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from bangbang_host.calibration.evidence import Evidence
 from bangbang_host.calibration.refusals import Room
-from bangbang_host.calibration.solver import Solver
 from bangbang_host.calibration.tryout import Trial, listen, on_trial
 from bangbang_host.rig import Limits, Model, load_board
 from bench.machines import random_motor
@@ -129,14 +129,14 @@ def test_lost_samples_do_no_harm():
 
 
 def test_a_slow_laptop_keeps_the_board_alive(monkeypatch):
-    misses = Solver.misses
+    misses = Evidence.misses
     with bench_top(rig_of("cart")) as top:
 
         def slowly(*args):
             top.board.run(0.05)
             return misses(*args)
 
-        monkeypatch.setattr(Solver, "misses", slowly)
+        monkeypatch.setattr(Evidence, "misses", slowly)
         assert measured(top).motor_time_s < 2 and top.board.time_s > 3
 
 

@@ -109,6 +109,14 @@ def test_a_bridge_that_coasts_at_zero_drive(fit):
     assert_finds(fit(table("ms,pwm,rpm", t * 1e3, u, v + noise(v, 20))))
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_one_drive_and_then_none_gives_the_gain_of_a_motor_without_friction(fit, seed):
+    t, u, _, v = Motor().log(steps((0.1, 255), (0.6, 0)), 1.2)
+    found = fit(table("ms,pwm,rpm", t * 1e3, u, v + noise(v, 60, seed)))
+    assert_finds(found)
+    assert found["friction"] < 3
+
+
 def test_a_few_wild_readings_are_left_out(fit):
     t, u, _, v = Motor().log(STEP)
     v[[30, 120]] = 65_535

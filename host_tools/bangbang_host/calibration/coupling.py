@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from bangbang_host.calibration.evidence import local_noise, unlikeliness
-from bangbang_host.calibration.record import Floats, Record
+from bangbang_host.calibration.record import Record
 from bangbang_host.calibration.solver import Meanwhile
 from bangbang_host.calibration.twin import Twin, shrink
+from bangbang_host.fitting.motor import Floats
 
 
 class Coupling(NamedTuple):
@@ -154,7 +155,7 @@ def _simulate(
     full = abs(twin.accel) * record.tick_s**2
     measured = np.interp(_even_time_s(record), record.time_s, record.position_counts)
     kicks = _kicks(record, twin)
-    per_lag = 4 * (_kicks(record, twin._replace(lag_s=twin.lag_s + record.tick_s / 4)) - kicks)
+    per_lag = 4 * (_kicks(record, replace(twin, lag_s=twin.lag_s + record.tick_s / 4)) - kicks)
     drives = (kicks[:, None] + np.outer(per_lag, lag - twin.lag_s / record.tick_s)) * (1 + ratio)
     pulls = np.outer(full * twin.load_at(measured), (1 + ratio) / np.maximum(ratio, 0.03))
     stiffness = (2 * np.sin(ring / 2)) ** 2 / (1 + ratio)  # exact for steps of a whole tick

@@ -15,7 +15,9 @@ from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 from scipy.sparse import csr_array
 
-from bangbang_host.calibration.record import Floats, Record
+from bangbang_host.calibration.record import Record
+from bangbang_host.calibration.twin import Twin
+from bangbang_host.fitting.motor import Floats
 
 ROUNDING_COUNTS = math.sqrt(1 / 12)  # the RMS error of a perfect encoder
 _UNKNOWN_FRICTION = 0.5  # of full drive
@@ -37,10 +39,17 @@ class Evidence:
         unknown = np.maximum(_UNKNOWN_FRICTION * (record.heading == 0), _UNKNOWN_DUTY * record.lost)
         kicks = np.add.reduceat(unknown[: edges[-1]], edges[:-1]) * record.tick_s
         self._unknown = (kicks * accel_counts_per_s2 / ROUNDING_COUNTS) ** 2 / gaps_s
+        self.rotor = self._load = self._speed_changes(record.position_counts)
+        if record.load_counts is not None:
+            self._load = self._speed_changes(record.load_counts)
 
-    def speed_changes(self, position_counts: Floats) -> Floats:
-        slopes = np.diff(position_counts[self._edges], axis=0).T / self._gaps_s
-        return np.diff(slopes).T
+    def misses(self, twin: Twin) -> Floats:
+        """In the rotor's speed. Its momentum and the load's change by the impulse on both."""
+        impulses = self.impulses(twin.acceleration(self.record))
+        return self.rotor - impulses + twin.load_ratio * (self._load - impulses)
+
+    def _speed_changes(self, position_counts: Floats) -> Floats:
+        return np.diff(np.diff(position_counts[self._edges]) / self._gaps_s)
 
     def impulses(self, acceleration: Floats) -> Floats:
         """The speed changes that this acceleration would give."""

@@ -61,6 +61,6 @@ def _first_guess(record: Record) -> Twin:
     evidence = Evidence(record, float(np.abs(np.diff(speed)).max()) / record.tick_s)
     weights = evidence.weights(_FIRST_MEMORY_S)
     causes = evidence.impulses(np.column_stack((record.duty, -speed, np.ones(len(speed)))))
-    effect = evidence.speed_changes(record.position_counts)
-    accel, damping, _ = np.linalg.lstsq(weights.counts(causes), weights.counts(effect))[0].tolist()
+    found = np.linalg.lstsq(weights.counts(causes), weights.counts(evidence.rotor))[0]
+    accel, damping, _ = found.tolist()
     return Twin(accel or 1.0, min(max(damping, 0), 1000), lag_s=5e-4)

@@ -46,7 +46,8 @@ def model_of(found: Fit, home: int) -> Model:
 def interim_model(found: Fit, home: int) -> Model:
     """Damping and friction help to brake, so this counts only on as much as is certain."""
     twin, errors = found.twin, found.errors
-    sure = twin._replace(
+    sure = replace(
+        twin,
         damping=max(twin.damping - _DOUBTS * errors["damping"], 0),
         friction=max(twin.friction - errors["friction"], 0),
         dead_zone=max(twin.dead_zone - errors["dead_zone"], 0),

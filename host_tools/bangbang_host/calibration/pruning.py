@@ -1,5 +1,7 @@
 """Leaving out each term that the counts do not show, or that is too small to matter."""
 
+from dataclasses import replace
+
 from bangbang_host.calibration.search import ARM, LEAST_ARM, Search
 from bangbang_host.calibration.solver import Solution
 from bangbang_host.calibration.twin import Twin
@@ -29,10 +31,10 @@ def pruned(search: Search) -> Twin:
     while doubtful := _doubtful(best, search.plain):
         best = search.solver.without(best, doubtful)
     # A small term that is real has stayed in so far, or the others would stand in for it.
-    sizes = best.twin._replace(spring=best.twin.spring * search.span_counts)
+    sizes = replace(best.twin, spring=best.twin.spring * search.record.span_counts)
     small = {name for name, least in _NEGLIGIBLE.items() if abs(getattr(sizes, name)) < least}
     small |= ARM if best.twin.arm < LEAST_ARM else set()
-    return best.twin._replace(**dict.fromkeys(small, 0.0))
+    return replace(best.twin, **dict.fromkeys(small, 0.0))
 
 
 def _doubtful(best: Solution, plain: bool) -> set[str]:

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
+from bangbang_host.fitting.motor import Floats
 from bangbang_host.rig.model import Model
 from bangbang_host.runs.run import STATES, Run
-
-Floats = NDArray[np.float64]
 
 _STEERED = [STATES.index(name) for name in ("moving", "settling", "holding", "stopping")]
 _REST_S = 0.04  # of a longer rest, this much is kept at each end
@@ -35,6 +34,10 @@ class Record:
     # Where the load is a body of its own, what it must have done. The encoder does not see it.
     load_counts: Floats | None = None
     load_counts_per_s2: Floats | float = 0.0
+
+    @property
+    def span_counts(self) -> float:
+        return float(np.ptp(self.position_counts))
 
 
 def record_of(

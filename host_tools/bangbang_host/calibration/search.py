@@ -1,6 +1,7 @@
 """Adding to a plain motor what real machines have, as far as a record bears each thing out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,7 +42,6 @@ class Search:
 
     def __init__(self, record: Record, meanwhile: Meanwhile, start: Twin) -> None:
         self.record, self._meanwhile = record, meanwhile
-        self.span_counts = float(np.ptp(record.position_counts))
         self.solver = Solver(Evidence(record, abs(start.accel)), meanwhile)
         self.coupling: Coupling | None = None
         self.best = self.solver.solve(Twin(**{n: getattr(start, n) for n in PLAIN}), PLAIN)
@@ -54,10 +54,10 @@ class Search:
         self._step_back()
         self._refit(terms, gear_friction=0.1)
         self._try_load_friction()
-        self._try([plain._replace(coasting=0.8)], {"coasting"})
+        self._try([replace(plain, coasting=0.8)], {"coasting"})
         self._try_limit()
-        rigid = close_up.solve(self.best.twin._replace(lag_s=plain.lag_s), self.best.errors)
-        if rigid.weights.memory_s >= _RIGID_MEMORY_S:
+        rigid = close_up.solve(replace(self.best.twin, lag_s=plain.lag_s), self.best.errors)
+        if rigid.memory_s >= _RIGID_MEMORY_S:
             self.solver, self.best = close_up, rigid
         else:
             self._refit(set(), fixed={"lag_s"}, lag_s=rigid.twin.lag_s)
@@ -79,7 +79,7 @@ class Search:
         heaviest = np.abs(twin.load_at(self.record.position_counts)).max()
         if "load_friction" not in self.best.errors and heaviest > LEAST_ARM + twin.friction / 4:
             starts = [
-                twin._replace(load_friction=m, dead_zone=0, drop=0, sag=0) for m in (0.1, 0.9)
+                replace(twin, load_friction=m, dead_zone=0, drop=0, sag=0) for m in (0.1, 0.9)
             ]
             self.best = self._best_of(starts, {"load_friction", *self.best.errors})
 
@@ -90,13 +90,13 @@ class Search:
 
     def _refit(self, more: set[str], fixed: set[str] | None = None, **start: float) -> None:
         free = (more | self.best.errors.keys()) - (fixed or set())
-        self.best = self.solver.solve(self.best.twin._replace(**start), free)
+        self.best = self.solver.solve(replace(self.best.twin, **start), free)
 
     def _margin(self) -> float:
-        return _BY_CHANCE + _AN_EDGE * len(self.solver.rotor)
+        return _BY_CHANCE + _AN_EDGE * len(self.solver.evidence.rotor)
 
     def _best_of(self, starts: list[Twin], free: set[str]) -> Solution:
-        tried = (self.solver.solve(each, free, self.best.weights.memory_s) for each in starts)
+        tried = (self.solver.solve(each, free, self.best.memory_s) for each in starts)
         return min(tried, key=lambda each: each.deviance)
 
     def _try(self, starts: list[Twin], more: set[str]) -> None:
@@ -109,7 +109,7 @@ class Search:
     def _try_limit(self) -> None:
         twin = self.best.twin
         peak = float(np.abs(twin.current(self.record)).max())
-        starts = [twin._replace(current_limit=share * peak) for share in _FIRST_LIMITS]
+        starts = [replace(twin, current_limit=share * peak) for share in _FIRST_LIMITS]
         self._try(starts, {"current_limit"})
 
     def _doubt_limit(self) -> None:
@@ -121,15 +121,15 @@ class Search:
 
     def _try_arm(self, counts_per_rev: float | None) -> None:
         """In place of the spring. Over a short arc the two are alike, and either will do."""
-        if counts_per_rev and self.span_counts > _LEAST_ARC * counts_per_rev:
+        if counts_per_rev and self.record.span_counts > _LEAST_ARC * counts_per_rev:
             self._try_turns([counts_per_rev], ARM, _ARM_OVER_SPRING)
-        if abs(self.best.twin.spring) * self.span_counts > LEAST_ARM:
-            turns = [each * self.span_counts for each in _FIRST_TURNS]
+        if abs(self.best.twin.spring) * self.record.span_counts > LEAST_ARM:
+            turns = [each * self.record.span_counts for each in _FIRST_TURNS]
             self._try_turns(turns, ARM | {"arm_turn_counts"}, self._margin())
 
     def _try_turns(self, turns_counts: list[float], more: set[str], margin: float) -> None:
         starts = [
-            self.best.twin._replace(spring=0.0, arm_turn_counts=each) for each in turns_counts
+            replace(self.best.twin, spring=0.0, arm_turn_counts=each) for each in turns_counts
         ]
         arm = self._best_of(starts, self.best.errors.keys() - {"spring"} | more)
         varies = np.ptp(arm.twin.load_at(self.record.position_counts)) > 1.5 * LEAST_ARM
@@ -139,7 +139,7 @@ class Search:
     def _couple(self, known: Coupling | None, rigid: Solution, rounds: int) -> None:
         """Try the load as a body of its own."""
         before = self.record, self.solver, self.best
-        guesses = first_guesses(rigid.twin.lag_s, rigid.weights.memory_s, self.record.tick_s)
+        guesses = first_guesses(rigid.twin.lag_s, rigid.memory_s, self.record.tick_s)
         if known:
             guesses = np.vstack((known, guesses))
         spread, score, rigid_score = _FIRST_SPREAD, math.inf, math.inf

@@ -4,23 +4,21 @@ The speed and the position in each force are the measured ones, so nothing needs
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
 
-from bangbang_host.calibration.record import Floats, Record
+from bangbang_host.calibration.record import Record
+from bangbang_host.fitting.motor import Floats, Motor
 
 NO_LIMIT = 3.0  # more current than any motor draws
 
 
-class Twin(NamedTuple):
-    """Forces and currents are shares of their values at stall, under full drive."""
+@dataclass(frozen=True)
+class Twin(Motor):
+    """Of the whole machine, in counts. Currents are shares of that at stall, under full drive."""
 
-    accel: float  # counts/s^2, of the whole machine; negative if the motor is reversed
-    damping: float = 0.0  # by back-EMF: 1 / time constant
-    friction: float = 0.0
-    load: float = 0.0
     lag_s: float = 0.0
     dead_zone: float = 0.0
     # The bridge and the supply.

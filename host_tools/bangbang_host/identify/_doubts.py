@@ -70,7 +70,8 @@ def _outruns_its_drive(reading: Reading) -> bool:
 def doubts(log: Log, reading: Reading) -> dict[str, str]:
     """The parameters that this log cannot determine, each with the reason."""
     test, fit = reading.test, reading.fit
-    accel, damping, delay_s, _, friction, *_ = fit.guess
+    accel, damping, friction = fit.guess.accel, fit.guess.damping, fit.guess.friction
+    delay_s = fit.guess.delay
     too_short = damping * (test.length_s - max(delay_s, 0)) < 1
     too_coarse = damping * test.period_s > 1.5
     cause = "the rise is lost in noise. Log a larger step, from before it begins."

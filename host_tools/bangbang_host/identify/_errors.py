@@ -7,7 +7,7 @@ from scipy.fft import dct
 from scipy.optimize import nnls
 from scipy.special import ndtri, stdtrit
 
-from bangbang_host.identify._response import Values
+from bangbang_host.fitting.motor import Floats
 
 _LOWEST_BAND = 5  # cosines; each later band is as wide as all before it
 _SLOW_BANDS = 3  # the first 20 cosines, where a model that is slightly wrong leaves its mark
@@ -22,7 +22,7 @@ class Errors:
     as the value draws on it.
     """
 
-    def __init__(self, jacobian: Values, residual: Values, predicted: Values) -> None:
+    def __init__(self, jacobian: Floats, residual: Floats, predicted: Floats) -> None:
         self._norms = np.linalg.norm(jacobian, axis=0) + 1e-30
         self._rows, self._singular, self._axes = np.linalg.svd(
             jacobian / self._norms, full_matrices=False
@@ -36,7 +36,7 @@ class Errors:
         self._freedom = np.maximum(freedom, 1)
         self._noise = self._powers(residual / self._size) / self._freedom
 
-    def from_quick_noise(self, weights: Values) -> float:
+    def from_quick_noise(self, weights: Floats) -> float:
         """The error of a weighted sum of parameters, were slow noise no worse than quicker noise.
 
         This says whether the log shows the sum at all, and is huge where it does not.
@@ -46,7 +46,7 @@ class Errors:
         noise[:slow] = np.minimum(noise[:slow], noise[slow])
         return math.sqrt(self._shares(weights, noise).sum())
 
-    def standard(self, weights: Values) -> float:
+    def standard(self, weights: Floats) -> float:
         """The standard error of that sum, from all the noise."""
         noise = self._noise.copy()
         # Where the noise grows towards the slow bands, the slowest, which no residual can show,
@@ -58,17 +58,17 @@ class Errors:
         freedom = 1 / np.sum((shares / shares.sum()) ** 2 / self._freedom)
         return float(stdtrit(freedom, 0.95) / ndtri(0.95)) * math.sqrt(shares.sum())
 
-    def _shares(self, weights: Values, noise: Values) -> Values:
+    def _shares(self, weights: Floats, noise: Floats) -> Floats:
         """What each band adds to the variance."""
         pull = self._rows @ (self._axes @ (weights / self._norms) / (self._singular + 1e-12))
         least = _LEAST_VARIANCE * self._powers(pull) + 1e-300
         return np.maximum(self._powers(pull * self._size) * noise, least)
 
-    def _powers(self, rows: Values) -> Values:
+    def _powers(self, rows: Floats) -> Floats:
         return np.add.reduceat(dct(rows, norm="ortho", axis=0) ** 2, self._bands)
 
 
-def _noise_size(residual: Values, predicted: Values) -> Values:
+def _noise_size(residual: Floats, predicted: Floats) -> Floats:
     """Row by row. An encoder at rest is silent, and uneven timing shows where the speed changes."""
     is_turning = np.abs(predicted) > 0.02 * np.abs(predicted).max()
     causes = np.column_stack(

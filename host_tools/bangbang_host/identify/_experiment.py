@@ -1,5 +1,6 @@
 """A log as the fit sees it, with drive and speed each scaled to at most 1."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,18 +8,19 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import lfilter
 
-from bangbang_host.identify._response import Response, Values
+from bangbang_host.fitting.motor import Floats, Motor
+from bangbang_host.fitting.response import Response
 
 _MOST_SAMPLES = 20_000
 _COUNTS_A_WINDOW = 30
 
 
-class Guess(NamedTuple):
-    accel: float
-    damping: float  # one over the time constant
-    delay: float
+@dataclass(frozen=True)
+class Guess(Motor):
+    """A motor, and how the log came to show it."""
+
+    delay: float = 0.0
     start_speed: float = 0.0
-    friction: float = 0.0
     coast: float = 1.0
     smoothing: float = 0.0  # time constant of the filter that a sketch put on its speed
     sticks_to: float = 0.0  # the largest drive that leaves a resting motor at rest
@@ -26,9 +28,9 @@ class Guess(NamedTuple):
 
 
 class Recording(NamedTuple):
-    time_s: Values  # from its own first row
-    drive: Values
-    motion: Values
+    time_s: Floats  # from its own first row
+    drive: Floats
+    motion: Floats
 
 
 class _Part:
@@ -45,7 +47,7 @@ class _Part:
         gaps_s, usual_s = np.diff(time_s, prepend=0.0), time_s[-1] / max(1, len(time_s) - 1)
         self.row_s = np.where(gaps_s > 0, gaps_s, usual_s or 1e-9)[::stride]
 
-    def drive_at(self, time_s: Values) -> Values:
+    def drive_at(self, time_s: Floats) -> Floats:
         index = np.searchsorted(self.change_s, time_s, side="right") - 1
         return np.array(self.drives)[np.maximum(index, 0)]
 
@@ -86,35 +88,28 @@ class Experiment:
         self.speed_scale = float(np.abs(speed[self._kept]).max()) or 1.0
         self.speed = speed[self._kept] / self.speed_scale
 
-    def drive(self, delay_s: float) -> Values:
+    def drive(self, delay_s: float) -> Floats:
         """What the drive was, this long before each speed."""
         pairs = zip(self._parts, self._times_s, strict=True)
         return np.concatenate([part.drive_at(at_s - delay_s) for part, at_s in pairs])[self._kept]
 
-    def responses(self, guess: Guess, is_driven: bool = True) -> list[Response]:
-        """Each recording's motion, for an acceleration of 1."""
-        speed = guess.start_speed / (guess.accel or 1.0)
+    def responses(self, guess: Guess) -> list[Response]:
+        """Each recording's motion."""
+        speeds = (guess.start_speed * opening for opening in self._openings)
         return [
-            Response(
-                *((part.change_s, part.drives) if is_driven else ([0.0], [0.0])),
-                guess.damping,
-                guess.friction,
-                speed * opening,
-                guess.coast,
-                guess.sticks_to,
-            )
-            for part, opening in zip(self._parts, self._openings, strict=True)
+            Response(guess, part.change_s, part.drives, speed, guess.coast, guess.sticks_to)
+            for part, speed in zip(self._parts, speeds, strict=True)
         ]
 
-    def observe(self, responses: list[Response], guess: Guess) -> Values:
+    def observe(self, responses: list[Response], guess: Guess) -> Floats:
         """What the log would have shown of that motion."""
         pairs = zip(self._parts, responses, strict=True)
         return np.concatenate([self._reading(*pair, guess) for pair in pairs])[self._kept]
 
-    def predict(self, guess: Guess) -> Values:
-        return guess.accel * self.observe(self.responses(guess), guess)
+    def misses(self, guess: Guess) -> Floats:
+        return self.observe(self.responses(guess), guess) - self.speed
 
-    def _reading(self, part: _Part, response: Response, guess: Guess) -> Values:
+    def _reading(self, part: _Part, response: Response, guess: Guess) -> Floats:
         position, speed = response.at(part.sample_s - guess.delay)
         if self.window:
             return self._slope(position)
@@ -127,13 +122,13 @@ class Experiment:
             speed = lfilter([1 - kept], [1, -kept], speed - speed[0]) + speed[0]
         return speed
 
-    def _slope(self, motion: Values) -> Values:
+    def _slope(self, motion: Floats) -> Floats:
         if not self.window:
             return motion
         return (motion[self.window :] - motion[: -self.window]) / (self.window * self.period_s)
 
 
-def _openings(speeds: list[Values]) -> list[float]:
+def _openings(speeds: list[Floats]) -> list[float]:
     """How the recordings' starting speeds compare, so that one fitted number gives them all."""
     if len(speeds) == 1:
         return [1.0]
@@ -143,7 +138,7 @@ def _openings(speeds: list[Values]) -> list[float]:
     return list((first / (np.abs(first).max() or 1)).tolist())
 
 
-def _window(position: Values) -> int:
+def _window(position: Floats) -> int:
     """Enough rows for the position to change by many counts at top speed."""
     if len(position) < 4:
         return 1
@@ -155,7 +150,7 @@ def _window(position: Values) -> int:
     return int(np.clip(_COUNTS_A_WINDOW * max(min(count, 1), jitter) / (fastest or 1), 1, longest))
 
 
-def _spikes(speed: Values) -> NDArray[np.bool_]:
+def _spikes(speed: Floats) -> NDArray[np.bool_]:
     """Rare, wild readings. Common ones are a coarse encoder, and their mean matters."""
     usual = median_filter(speed, 5, mode="mirror")
     wild = np.abs(speed - usual) > np.ptp(usual)

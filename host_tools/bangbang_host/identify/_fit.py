@@ -6,21 +6,25 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
-from scipy.optimize import least_squares
 
+from bangbang_host.fitting.motor import Floats
+from bangbang_host.fitting.response import Response
+from bangbang_host.fitting.solver import Effort, Term, Weigh, solve
 from bangbang_host.identify._errors import Errors
 from bangbang_host.identify._experiment import Experiment, Guess
-from bangbang_host.identify._response import Response, Values
 from bangbang_host.identify._sticking import ignored_drives
+
+# Some starts are far out, and the stated errors count on a fit that has come to its end.
+_EFFORT = Effort(40, enough_gain=1e-3, nudge=1e-8, shares=(1, 0.4, 0.1, 0.03, 0.005), harmless=0)
 
 
 @dataclass(frozen=True)
 class Fit:
     guess: Guess
     free: tuple[str, ...]
-    residual: Values
-    jacobian: Values
-    predicted: Values
+    residual: Floats
+    jacobian: Floats
+    predicted: Floats
     rival: Guess | None = None  # a richer model that fits better, but not clearly enough to win
 
     @property
@@ -33,11 +37,11 @@ class Fit:
 
     def uncertainty(self, **weights: float) -> float:
         """The standard error to state: from drift too, and from how far a rival disagrees."""
-        ours, rivals = self.guess._asdict(), (self.rival or self.guess)._asdict()
+        ours, rivals = vars(self.guess), vars(self.rival or self.guess)
         apart = sum(weight * (rivals[name] - ours[name]) for name, weight in weights.items())
         return math.hypot(self._errors.standard(self._of_free(weights)), apart)
 
-    def _of_free(self, weights: dict[str, float]) -> Values:
+    def _of_free(self, weights: dict[str, float]) -> Floats:
         return np.array([weights.get(name, 0.0) for name in self.free])
 
     @cached_property
@@ -50,25 +54,23 @@ class Fit:
 
 def best_fit(test: Experiment, is_row_mean: bool = False) -> Fit:
     """A term joins only if the log can show it. Give `is_row_mean` where that is known."""
-    fit = _fit_from(test, Guess(1.0, 1.0, 0.0, is_row_mean=is_row_mean))
+    base = Guess(1.0, is_row_mean=is_row_mean)
+    fit = _fit_from(test, base)
     for drive in ignored_drives(test):
-        sticking = _fit_from(test, Guess(1.0, 1.0, 0.0, sticks_to=drive, is_row_mean=is_row_mean))
+        sticking = _fit_from(test, replace(base, sticks_to=drive))
         fit = sticking if sticking.is_as_good_as(fit) else fit
     return _with_filter(test, _with_row_means(test, fit))
 
 
 def _fit_from(test: Experiment, base: Guess) -> Fit:
-    first = _first_guess(test, base)
     free: tuple[str, ...] = ("accel", "damping", "delay")
-    moving = _solve(test, first, (*free, "start_speed"))
-    fit = moving
-    if _shows_friction(test, moving):
+    fit = _solve(test, (*free, "start_speed"), _first_guess(test, base))
+    if _shows_friction(test, fit):
         free = (*free, "friction")
-        starts = (moving.guess._replace(friction=0.05), _with_offset(test, base))
-        fits = [_solve(test, start, (*free, "start_speed")) for start in starts]
-        fit = min(fits, key=lambda each: each.cost)
+        starts = replace(fit.guess, friction=0.05), _with_offset(test, base)
+        fit = _solve(test, (*free, "start_speed"), *starts)
     if abs(fit.guess.start_speed) < 0.25:
-        resting = _solve(test, fit.guess._replace(start_speed=0.0), free)
+        resting = _solve(test, free, replace(fit.guess, start_speed=0.0))
         fit = resting if resting.is_as_good_as(fit) else fit
     return _with_coasting(test, fit)
 
@@ -77,14 +79,8 @@ def _with_coasting(test: Experiment, fit: Fit) -> Fit:
     """Many sketches open the bridge at zero drive, and then back-EMF no longer brakes."""
     if not test.turns_off:
         return fit
-    guess = fit.guess
-    quicker = guess._replace(
-        accel=3 * guess.accel, damping=3 * guess.damping, delay=0.0, friction=0.0, coast=0.2
-    )
-    fits = [
-        _solve(test, start, (*fit.free, "coast")) for start in (guess._replace(coast=0.5), quicker)
-    ]
-    best = min(fits, key=lambda each: each.cost)
+    quicker = replace(_quicker(fit.guess, 3), delay=0.0, friction=0.0, coast=0.2)
+    best = _solve(test, (*fit.free, "coast"), replace(fit.guess, coast=0.5), quicker)
     return best if best.cost < 0.8 * fit.cost and best.guess.coast < 0.8 else fit
 
 
@@ -94,15 +90,11 @@ def _with_row_means(test: Experiment, fit: Fit) -> Fit:
     With quick rows that only adds to the delay. With slow ones it would pass for a longer time
     constant, so there the mean is assumed unless the log speaks against it.
     """
-    guess = fit.guess
-    if test.window or guess.is_row_mean or guess.damping * test.period_s < 0.3:
+    if test.window or fit.guess.is_row_mean or fit.guess.damping * test.period_s < 0.3:
         return fit
-    starts = (
-        guess._replace(delay=guess.delay - test.period_s / 2),
-        guess._replace(accel=2 * guess.accel, damping=2 * guess.damping),
-    )
-    fits = [_solve(test, start._replace(is_row_mean=True), fit.free) for start in starts]
-    best = min(fits, key=lambda each: each.cost)
+    guess = replace(fit.guess, is_row_mean=True)
+    sooner = replace(guess, delay=guess.delay - test.period_s / 2)
+    best = _solve(test, fit.free, sooner, _quicker(guess, 2))
     return best if best.is_as_good_as(fit) or best.cost < 1.2 * fit.cost else fit
 
 
@@ -111,21 +103,24 @@ def _with_filter(test: Experiment, fit: Fit) -> Fit:
     if test.window:
         return fit
     smoothing = 0.15 / fit.guess.damping
-    start = fit.guess._replace(smoothing=smoothing, delay=fit.guess.delay - smoothing)
-    best = _solve(test, start, (*fit.free, "smoothing"))
+    start = replace(fit.guess, smoothing=smoothing, delay=fit.guess.delay - smoothing)
+    best = _solve(test, (*fit.free, "smoothing"), start)
     # Two lags that are about as long cannot be told apart, so neither is called the filter.
     if best.cost >= fit.cost or not 0.02 < best.guess.smoothing * best.guess.damping < 0.6:
         return fit
     return best if best.cost < 0.5 * fit.cost else replace(fit, rival=best.guess)
 
 
+def _quicker(guess: Guess, times: float) -> Guess:
+    """With the same gain."""
+    return replace(guess, accel=times * guess.accel, damping=times * guess.damping)
+
+
 def refit(test: Experiment, earlier: Experiment, fit: Fit) -> Fit:
     """The same model on another view of the same log."""
-    scale = earlier.speed_scale / test.speed_scale
-    start = fit.guess._replace(
-        accel=fit.guess.accel * scale, start_speed=fit.guess.start_speed * scale
-    )
-    return _solve(test, start, fit.free)
+    guess, scale = fit.guess, earlier.speed_scale / test.speed_scale
+    start = replace(guess, accel=guess.accel * scale, start_speed=guess.start_speed * scale)
+    return _solve(test, fit.free, start)
 
 
 def _first_guess(test: Experiment, base: Guess) -> Guess:
@@ -133,38 +128,39 @@ def _first_guess(test: Experiment, base: Guess) -> Guess:
     away = np.abs(uniform_filter1d(test.speed, 3) - np.median(test.speed[:3]))
     halfway_s = test.time_s[np.argmax(away > away.max() / 2)] - test.first_change_s
     delays_s = [0.0, *np.geomspace(test.period_s, test.length_s / 8, 7)]
-    tried = []
-    for tau_s in np.geomspace(test.period_s, 2 * test.length_s, 14):
-        both = _driven_and_slowing(test, base._replace(damping=1 / tau_s))
-        for delay_s in [
-            *delays_s,
-            np.clip(halfway_s - tau_s * math.log(2), 0, test.longest_delay_s),
-        ]:
-            guess = base._replace(damping=1 / tau_s, delay=float(delay_s))
-            terms = np.column_stack([test.observe(each, guess) for each in both])
-            accel, speed = np.linalg.lstsq(terms, test.speed)[0]
-            cost = np.sum((terms @ (accel, speed) - test.speed) ** 2)
-            tried.append((cost, guess._replace(accel=float(accel), start_speed=float(speed))))
-    return min(tried)[1]
-
-
-def _driven_and_slowing(test: Experiment, guess: Guess) -> list[list[Response]]:
-    """The two parts of a motion: that from the drive, and that from the speed at the start."""
-    return [test.responses(guess), test.responses(guess._replace(start_speed=1.0), is_driven=False)]
+    tried = {}
+    for tau_s in np.geomspace(test.period_s, 2 * test.length_s, 14).tolist():
+        both = _driven_and_slowing(test, replace(base, damping=1 / tau_s))
+        to_match_s = np.clip(halfway_s - tau_s * math.log(2), 0, test.longest_delay_s)
+        for delay_s in *delays_s, to_match_s:
+            guess = replace(base, damping=1 / tau_s, delay=float(delay_s))
+            cost, (accel, speed) = _mix(test, *(test.observe(each, guess) for each in both))
+            tried[cost] = replace(guess, accel=accel, start_speed=speed)
+    return tried[min(tried)]
 
 
 def _with_offset(test: Experiment, base: Guess) -> Guess:
     """A second start, for a motor that never stops: there, friction is a constant offset."""
-    tried = []
-    for tau_s in np.geomspace(test.period_s, test.length_s, 14):
-        guess = base._replace(damping=1 / tau_s)
+    tried = {}
+    for tau_s in np.geomspace(test.period_s, test.length_s, 14).tolist():
+        guess = replace(base, damping=1 / tau_s)
         driven, slowing = (test.observe(each, guess) for each in _driven_and_slowing(test, guess))
-        terms = np.column_stack([driven, slowing, (1 - slowing) * tau_s])
-        accel, speed, offset = solution = np.linalg.lstsq(terms, test.speed)[0]
+        cost, (accel, speed, offset) = _mix(test, driven, slowing, (1 - slowing) * tau_s)
         friction = -offset / (accel or 1.0) * np.sign(test.levels.sum())
-        cost = np.sum((terms @ solution - test.speed) ** 2)
-        tried.append((cost, guess._replace(accel=accel, start_speed=speed, friction=friction)))
-    return min(tried)[1]
+        tried[cost] = replace(guess, accel=accel, start_speed=speed, friction=friction)
+    return tried[min(tried)]
+
+
+def _driven_and_slowing(test: Experiment, guess: Guess) -> list[list[Response]]:
+    """The two parts of a motion: that from the drive, and that from the speed at the start."""
+    return [test.responses(guess), test.responses(replace(guess, accel=0.0, start_speed=1.0))]
+
+
+def _mix(test: Experiment, *speeds: Floats) -> tuple[float, list[float]]:
+    """The cost of the sum of these speeds that is nearest to the log's, and its weights."""
+    columns = np.column_stack(speeds)
+    weights = np.linalg.lstsq(columns, test.speed)[0]
+    return float(np.sum((columns @ weights - test.speed) ** 2)), weights.tolist()
 
 
 def _shows_friction(test: Experiment, fit: Fit) -> bool:
@@ -176,29 +172,32 @@ def _shows_friction(test: Experiment, fit: Fit) -> bool:
     return len(pushes) > 2 * few and pushes[-few - 1] - pushes[few] > 0.04
 
 
-def _solve(test: Experiment, start: Guess, free: tuple[str, ...]) -> Fit:
-    bounds = {
-        "damping": (1e-3 / test.length_s, 20 / test.period_s),
+def _solve(test: Experiment, free: tuple[str, ...], *starts: Guess) -> Fit:
+    """The best that any of these starts leads to."""
+    tried = (solve(s, _terms(test, s, free), test.misses, _even_noise, _EFFORT) for s in starts)
+    best = min(tried, key=lambda each: float(each.misses @ each.misses))
+    return Fit(best.motor, free, best.misses, best.slopes, test.speed + best.misses)
+
+
+def _terms(test: Experiment, start: Guess, free: tuple[str, ...]) -> dict[str, Term]:
+    """A log may be of any motor at all, so the spreads are too wide to bias what it shows."""
+    tau_s = min(1 / start.damping, test.length_s)
+    terms = {
+        "accel": Term(10 * max(abs(start.accel), 1 / tau_s)),
+        "damping": Term(10 / tau_s, 1e-3 / test.length_s, 20 / test.period_s),
+        # Below zero it is a mere offset, which under one drive could not be told from gain.
+        "friction": Term(10, -5 if np.count_nonzero(test.levels) > 1 else 0, 1),
         # Some sketches print the drive of the interval before each row, not of the one after.
-        "delay": (-test.period_s, test.longest_delay_s),
-        "friction": (-5.0, 1.0),
-        "coast": (1e-2, 1.0),
-        "smoothing": (0.0, test.length_s),
+        "delay": Term(10 * tau_s, -test.period_s, test.longest_delay_s),
+        "coast": Term(10, 0.01, 1),
+        "smoothing": Term(10 * tau_s, 0, test.length_s),
     }
-    low, high = np.array([bounds.get(name, (-np.inf, np.inf)) for name in free]).T
+    return {name: terms.get(name, Term(10))._replace(usual=None) for name in free}
 
-    def guess(values: Values) -> Guess:
-        return start._replace(**dict(zip(free, values.tolist(), strict=True)))
 
-    result = least_squares(
-        lambda values: test.predict(guess(values)) - test.speed,
-        np.clip([getattr(start, name) for name in free], low, high),
-        bounds=(low, high),
-        x_scale="jac",
-        ftol=1e-7,
-        max_nfev=60,
-    )
-    return Fit(guess(result.x), free, result.fun, result.jac, test.speed + result.fun)
+def _even_noise(misses: Floats, slopes: Floats, _: int) -> Weigh:
+    size = math.sqrt(np.mean(misses**2)) + 1e-6
+    return lambda columns: columns / size
 
 
 def misfit(test: Experiment, fit: Fit) -> float:

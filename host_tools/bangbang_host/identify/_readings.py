@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bangbang_host.errors import BangbangError
+from bangbang_host.fitting.motor import Floats
 from bangbang_host.identify._experiment import Experiment, Recording
 from bangbang_host.identify._fit import Fit, best_fit, misfit, refit
 from bangbang_host.logs import columns
-from bangbang_host.logs.outside import Log, Values
+from bangbang_host.logs.outside import Log
 
 _MOST_DRIVE_CHANGES = 5_000  # each costs a step of Python in every trial of the fit
 
@@ -70,7 +71,7 @@ def driven_rows(log: Log) -> slice:
     return slice(start, min(stop, len(log.time_s)))
 
 
-def _recordings(log: Log, rows: slice, motion: Values) -> list[Recording]:
+def _recordings(log: Log, rows: slice, motion: Floats) -> list[Recording]:
     drive = np.full(len(motion), log.step) if log.drive is None else log.drive
     parts = (slice(max(p.start, rows.start), min(p.stop, rows.stop)) for p in log.recordings)
     return [
@@ -91,7 +92,7 @@ def _as_position(recordings: list[Recording]) -> Reading:
     return reading._replace(test=wide, fit=refit(wide, test, fit))
 
 
-def _may_be_per_row(log: Log, counts: Values) -> bool:
+def _may_be_per_row(log: Log, counts: Floats) -> bool:
     """Counts a row are whole, and go up and down although the motor turns one way.
 
     So does a position that a controller holds, and with no drive logged the fit could not tell

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from bangbang_host.fitting.motor import Floats
 from bangbang_host.identify._experiment import Experiment
-from bangbang_host.identify._response import Values
 
 _RESTING = 0.05  # of the top speed
 _LEAST_DRIVE = 0.08  # of the largest; sticking below this changes no fit
@@ -26,7 +26,7 @@ def starting_drive(test: Experiment, ignored: float) -> float | None:
     return min((drive for drive in starts if ignored < drive <= 3 * ignored), default=None)
 
 
-def _rests(test: Experiment) -> list[tuple[Values, bool]]:
+def _rests(test: Experiment) -> list[tuple[Floats, bool]]:
     """For each spell at rest, the size of the drive throughout, and whether the motor then went."""
     rows = max(2, len(test.speed) // 200)
     # Looking only backwards, a start is never seen before the drive that caused it.

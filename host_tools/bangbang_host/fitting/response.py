@@ -1,11 +1,10 @@
-"""The exact motion of v' = u - friction sgn(v) - damping v under a drive that changes in steps."""
+"""The motor's equation solved exactly, under a drive that changes in steps."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-Values = NDArray[np.float64]
+from bangbang_host.fitting.motor import Floats, Motor
 
 
 class Response:
@@ -13,22 +12,25 @@ class Response:
 
     def __init__(
         self,
+        motor: Motor,
         change_s: list[float],
         drives: list[float],
-        damping_per_s: float,
-        friction: float = 0.0,
         speed: float = 0.0,
         coast: float = 1.0,  # damping at zero drive over damping when driven
-        sticks_to: float = 0.0,  # the largest drive that leaves a resting motor at rest
+        sticks_to: float = 0.0,  # the largest force that leaves a resting motor at rest
     ) -> None:
+        strength, polarity = abs(motor.accel), math.copysign(1, motor.accel)
+        static = max(motor.friction, sticks_to)
         pieces, position = [], 0.0
         for start_s, end_s, drive in zip(change_s, [*change_s[1:], math.inf], drives, strict=True):
-            damping = damping_per_s * (1.0 if drive else coast)
+            damping = motor.damping * (1.0 if drive else coast)
+            push = polarity * drive + motor.load
             # A fit may make friction negative, as a mere offset. That pushes no undriven motor.
-            drag = friction if drive else max(friction, 0.0)
+            drag = motor.friction if drive else max(motor.friction, 0.0)
             while start_s < end_s:
-                is_stuck = not speed and abs(drive) <= max(friction, sticks_to)
-                force = 0.0 if is_stuck else drive - drag * math.copysign(1, speed or drive)
+                force = strength * (push - drag * math.copysign(1, speed or push))
+                if not speed and abs(push) <= static:
+                    force = 0.0
                 accel = force - damping * speed
                 pieces.append((start_s, position, speed, accel, damping))
                 stop_s = math.inf
@@ -43,7 +45,7 @@ class Response:
                 start_s = until_s
         self._pieces = np.array(pieces).T
 
-    def at(self, time_s: Values) -> tuple[Values, Values]:
+    def at(self, time_s: Floats) -> tuple[Floats, Floats]:
         """Position and speed. Before the first change, the speed is the starting speed."""
         index = np.maximum(np.searchsorted(self._pieces[0], time_s, side="right") - 1, 0)
         start_s, position, speed, accel, damping = self._pieces[:, index]

@@ -1,0 +1,1 @@
+"""The one fit of the motor's equation, which `identify` and `calibrate` both use."""
