@@ -92,6 +92,13 @@ def test_a_motor_that_is_already_turning(fit):
     assert_finds(fit(table("t,u,y", t, u, v + noise(v, 15))))
 
 
+def test_a_motor_that_never_stops_and_spends_most_of_its_drive_on_friction(fit):
+    t, u, _, v = Motor(friction=150).log(steps((0, 170), (0.4, 200)), speed=400)
+    found = fit(table("ms,pwm,rpm", t * 1e3, u, -v + noise(v, 10)))
+    assert_finds(found, gain=-20)
+    assert found["friction"] == pytest.approx(150, rel=0.02)
+
+
 def test_a_count_that_runs_down_after_a_wait_with_no_drive_column(fit):
     t, _, x, _ = Motor().log(steps((0.7, 255)), 2)
     found = fit(table("time,leftEncoder", 65_605 + t * 1e3, 28_000 - np.floor(x)), "--step", 255)

@@ -56,10 +56,8 @@ def first_guesses(lag_s: float, memory_s: float, tick_s: float) -> Floats:
     tight = itertools.product(_FIRST_RINGS_HZ, _FIRST_RATIOS, [0.0])
     loose = itertools.product(_FIRST_LOOSE_RINGS_HZ, _FIRST_RATIOS, _FIRST_PLAYS_COUNTS)
     grid = [(min(math.tau * tick_s * hz, _HIGHEST.ring), *rest) for hz, *rest in (*tight, *loose)]
-    lag, tracking = (
-        np.clip(lag_s, *_FIRST_LAGS_S) / tick_s,
-        min(0.7 * tick_s / memory_s, _HIGHEST.tracking),
-    )
+    lag = np.clip(lag_s, *_FIRST_LAGS_S) / tick_s
+    tracking = min(0.7 * tick_s / memory_s, _HIGHEST.tracking)
     return np.array([(*each, 0.1, 0.02, lag, tracking / by) for each in grid for by in (1, 2.2)])
 
 
@@ -74,9 +72,8 @@ class Round:
         self._guesses, self._misses = guesses, (misses := misses[_stirred(record)])
         self.edges = len(misses)
         scores = unlikeliness(self._misses)
-        self._scores = scores[: len(guesses)] + _PLAY_HANDICAP * len(misses) * (
-            guesses[:, _PLAY] > 0
-        )
+        handicap = _PLAY_HANDICAP * len(misses) * (guesses[:, _PLAY] > 0)
+        self._scores = scores[: len(guesses)] + handicap
         at = int(np.argmin(self._scores))
         self.best = Coupling(*guesses[at].tolist())
         self.score, self.rigid_score = float(scores[at]), float(scores[len(guesses) :].min())
@@ -87,7 +84,7 @@ class Round:
         self.record = replace(record, load_counts=path, load_counts_per_s2=accel)
 
     def next_guesses(self, spread: float, rounds_before: int) -> Floats:
-        """Each band of play is a trap for the others, so the best few are followed apart."""
+        """Each band of play has a minimum of its own, so the best few are searched separately."""
         downhill = rounds_before > 0  # the first guesses are too far apart to show a slope
         bands = max(min(5 - rounds_before, 4), 2)
         in_band = np.digitize(self._guesses[:, _PLAY], _BANDS_COUNTS)
@@ -97,10 +94,8 @@ class Round:
         for band in leading:
             cloud = self._cloud(ranked[in_band[ranked] == band], spread, downhill)
             if band == 0:  # much damping would only stand in for play
-                cloud[:, _PLAY], cloud[:, _DAMPING] = (
-                    0,
-                    np.minimum(cloud[:, _DAMPING], _TIGHT_DAMPING),
-                )
+                cloud[:, _PLAY] = 0
+                cloud[:, _DAMPING] = np.minimum(cloud[:, _DAMPING], _TIGHT_DAMPING)
             clouds.append(cloud)
         guesses = np.vstack(clouds)
         guesses[guesses[:, _PLAY] < _BANDS_COUNTS[0], _PLAY] = 0
@@ -113,12 +108,11 @@ class Round:
         step = self._step(ranked[: 3 * len(ranked) // 4]) if enough else 0 * best
         scatter = np.random.default_rng(round(100 / spread)).standard_normal((_GUESSES, len(best)))
         line, around = np.outer((0, 0.5, 1, 1.6, 2.5), step), step + spread * _SCATTER * scatter
-        return np.asarray(
-            np.clip(np.exp(best + np.vstack((line, around))) - _OFFSET, _LOWEST, _HIGHEST)
-        )
+        guesses = np.exp(best + np.vstack((line, around))) - _OFFSET
+        return np.asarray(np.clip(guesses, _LOWEST, _HIGHEST))
 
     def _step(self, near: NDArray[np.intp]) -> Floats:
-        """Gauss-Newton from the first. Impacts are rough, so the slopes are those of a cloud."""
+        """Gauss-Newton from the first. Impacts make slopes jagged, so they are fitted to many."""
         logs = np.log(self._guesses[near] + _OFFSET) / _SCATTER
         offsets = np.column_stack((np.ones(len(near)), logs - logs[0]))
         misses = self._misses[:, near] / local_noise(self._misses[:, near[0]])[:, None]

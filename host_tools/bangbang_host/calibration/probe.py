@@ -20,7 +20,7 @@ _SHARE_OF_ROOM = 0.2
 _PARTIAL = 0.75, 0.45  # of the drive: these tell dead zone, sag and a current limit from gain
 _RINGING_S = 0.045  # a push this long shows the load behind any usable spring
 _BEYOND_PLAY_COUNTS, _WELL_BEYOND_PLAY_COUNTS = 50, 110
-_LONGEST_S = 0.18  # both halves end within the lease
+_LONGEST_S = 0.18  # both halves end before a silent laptop would stop the motor
 # With a dead encoder the shaft moves unseen, so blind pulses are kept short for a fast motor.
 _BLIND_SPEED_COUNTS_PER_S = 100_000
 _SHORTEST_BLIND_S = 0.04
@@ -84,9 +84,7 @@ def probe(trials: Sequence[Trial]) -> list[Glimpse]:
     for trial in trials:
         trial.use(Model(trial.rate_hz**2 / 8))  # only so that the step follows the count
     wait(trials, _LOOK_S)
-    seen = [
-        Glimpse(each, int(np.ptp(each.run.position_counts)) >= _FALLING_COUNTS) for each in trials
-    ]
+    seen = [Glimpse(t, int(np.ptp(t.run.position_counts)) >= _FALLING_COUNTS) for t in trials]
     _grow(seen, 1, _ENOUGH_COUNTS)
     return seen
 
@@ -115,9 +113,8 @@ def _grow(seen: list[Glimpse], ticks: int, least_counts: float) -> None:
 def _pulse(seen: list[Glimpse], share: float, ticks: int) -> int:
     """Towards home, as far as the polarity is known. Returns the way that it meant."""
     trials = [each.trial for each in seen]
-    way = (
-        -1 if sum(trial.channel.ping().position_counts - trial.home for trial in trials) > 0 else 1
-    )
+    away = sum(trial.channel.ping().position_counts - trial.home for trial in trials)
+    way = -1 if away > 0 else 1
     for each in seen:
         each.trial.start_pulse(way * each.polarity * share * each.drive, ticks)
     listen(trials, Trial.pulse_is_over)

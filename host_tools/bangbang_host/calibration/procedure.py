@@ -18,8 +18,6 @@ from bangbang_host.rig import Model, Rig, board_settings, write_model
 from bangbang_host.rig.options import Quantity, whole_counts
 from bangbang_host.tables.text import read_text, write_text
 
-__all__ = ["Calibration", "Progress", "calibrate", "calibrate_axes"]
-
 _LEAST_ROOM_COUNTS = 100
 _USUAL_ROOM_COUNTS = 1000
 _MOST_ROOM_COUNTS = 1 << 22
@@ -137,14 +135,10 @@ def _room(channel: Channel, travel: Quantity, store: bool) -> refusals.Room:
     if channel.status.moving:
         channel.stop()
         _await_rest(channel)
-    position, low, high = (
-        channel.status.position_counts,
-        rig.min_position_counts,
-        rig.max_position_counts,
-    )
-    free = min(
-        math.inf if low is None else position - low, math.inf if high is None else high - position
-    )
+    low, high = rig.min_position_counts, rig.max_position_counts
+    below = math.inf if low is None else channel.status.position_counts - low
+    above = math.inf if high is None else high - channel.status.position_counts
+    free = min(below, above)
     room = refusals.Room(int(min(travel_counts, free, _MOST_ROOM_COUNTS)), free < travel_counts)
     if room.counts < _LEAST_ROOM_COUNTS:
         raise refusals.too_little_travel(room, _USUAL_ROOM_COUNTS)

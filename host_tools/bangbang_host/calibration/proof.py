@@ -11,10 +11,10 @@ from bangbang_host.calibration.fit import Fit
 from bangbang_host.calibration.modelling import model_of
 from bangbang_host.calibration.strokes import (
     Progress,
-    ideal_s,
     reach_counts,
     refit,
     require_not_blocked,
+    start_moves,
 )
 from bangbang_host.calibration.tryout import MODEL_FAULTS, Trial, listen, spent_s, wait
 from bangbang_host.errors import Fault
@@ -31,7 +31,7 @@ _WATCH_S = 0.02  # after each move
 _QUIET_S = 0.1  # the end of the hold
 _LONGEST_RETURN_S = 0.7
 _CLEARLY_BETTER = 0.85
-_MOST_IN_VAIN, _SMALL_COST = 3, 0.5  # so many tries without gain end the search for little
+_MOST_IN_VAIN, _SMALL_COST = 3, 0.5  # this many tries without gain end it, below this cost
 _POOR_COST = 0.7
 _LEAST_SOFTNESS = 0.7  # any firmer, and a change of load might set it hunting
 _NEVER_SETTLES = 3.0  # what that costs, in shares of the time allowed
@@ -54,12 +54,8 @@ class Proof:
     @property
     def rests(self) -> bool:
         settles = all(math.isfinite(each.settling_s) for each in self.scores)
-        return (
-            settles
-            and len(self.scores) == TEST_MOVES
-            and not self.fault
-            and self.unrest <= scoring.MOST_UNREST
-        )
+        finished = len(self.scores) == TEST_MOVES and not self.fault
+        return settles and finished and self.unrest <= scoring.MOST_UNREST
 
     @property
     def passes(self) -> bool:
@@ -77,13 +73,8 @@ class Proof:
         misses = sum(not each.met for each in self.scores)
         unmade = TEST_MOVES - len(self.scores)
         sizes = sum(max(each, 0) for each in late) + sum(beyond) / 2
-        return (
-            20 * bool(self.fault)
-            + 10 * (not self.rests)
-            + _NEVER_SETTLES * unmade
-            + 0.1 * misses
-            + sizes
-        )
+        failures = 20 * bool(self.fault) + 10 * (not self.rests) + _NEVER_SETTLES * unmade
+        return failures + 0.1 * misses + sizes
 
 
 def prove(trials: Sequence[Trial], fits: list[Fit], report: Progress) -> list[Proof]:
@@ -103,10 +94,7 @@ def prove(trials: Sequence[Trial], fits: list[Fit], report: Progress) -> list[Pr
         if not any(ideas):
             break
         entries = [idea or (each.found, each.model) for idea, each in zip(ideas, best, strict=True)]
-    if any(
-        proofs[-1] is not proof or not proof.rests
-        for proofs, proof in zip(tried, best, strict=True)
-    ):
+    if not all(b is proofs[-1] and b.rests for proofs, b in zip(tried, best, strict=True)):
         for trial, proof in zip(trials, best, strict=True):
             trial.use(proof.model)
             trial.start_move(0, trial.rig.limits)
@@ -205,25 +193,15 @@ def _unrest(trial: Trial) -> float:
 def _targets(far: int, start: int) -> list[int]:
     """Long and short, both ways, and ending at home."""
     way, short = -1 if start > 0 else 1, min(60, far // 3)
-    targets = (
-        far,
-        far - short * 2 // 5,
-        far // 3,
-        far // 3 + short,
-        far // 3 + short + far // 9,
-        far // 4,
-        0,
-    )
+    third = far // 3
+    nudged = third + short
+    targets = far, far - short * 2 // 5, third, nudged, nudged + far // 9, far // 4, 0
     return [way * each for each in targets]
 
 
 def _move(trials: Sequence[Trial], target: int) -> bool:
-    limits = [trial.rig.limits for trial in trials]
-    times_s = (ideal_s(t, t.model, t.rig.limits, t.position - target) for t in trials)
-    timeout_s = 2 * max(times_s) + _GRACE_S
-    for trial, within in zip(trials, limits, strict=True):
-        trial.start_move(target, within)
-    return listen(trials, Trial.is_at_rest, timeout_s)
+    longest_s = start_moves(trials, target, lambda trial: trial.rig.limits)
+    return listen(trials, Trial.is_at_rest, 2 * longest_s + _GRACE_S)
 
 
 def _judged(trial: Trial, found: Fit, first_move: int) -> Proof:

@@ -39,13 +39,10 @@ def pruned(search: Search) -> Twin:
 
 def _doubtful(best: Solution, plain: bool) -> set[str]:
     """Those that are plainly nothing, or else the most doubtful, which may stand in for another."""
-    names = [
-        name for name in _NEGLIGIBLE if name in best.errors and (plain or name not in _CERTAIN)
-    ]
-    sureness = {name: abs(getattr(best.twin, name)) / best.errors[name] for name in names}
-    if not plain:
-        sureness |= {name: sureness[name] / _SUSPECT.get(name, 1) for name in names}
-    doubtful = [
-        name for name in sorted(names, key=sureness.__getitem__) if sureness[name] < _SIGNIFICANT
-    ]
+    sureness = {
+        name: abs(getattr(best.twin, name)) / error / (1 if plain else _SUSPECT.get(name, 1))
+        for name, error in best.errors.items()
+        if name in _NEGLIGIBLE and (plain or name not in _CERTAIN)
+    }
+    doubtful = sorted((n for n in sureness if sureness[n] < _SIGNIFICANT), key=sureness.__getitem__)
     return {name for name in doubtful if sureness[name] < _UNSEEN} or set(doubtful[:1])

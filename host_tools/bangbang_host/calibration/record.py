@@ -56,7 +56,8 @@ def record_of(
     kept = maximum_filter1d(np.diff(counts, prepend=counts[0]) != 0, 2 * int(_REST_S / tick_s))
     time_s = np.arange(np.count_nonzero(kept)) * tick_s + late_s[kept]
     beat_s = 1 / math.sqrt(accel_counts_per_s2)  # about the time to cross a count from rest
-    return _traced(tick_s, time_s, counts[kept], duty[kept][:-1], lost[kept][:-1], beat_s)
+    position, edges, speed, heading = _traced(tick_s, time_s, counts[kept], beat_s)
+    return Record(tick_s, time_s, position, edges, duty[kept][:-1], speed, heading, lost[kept][:-1])
 
 
 def _duty(run: Run, models: list[tuple[int, Model]]) -> Floats:
@@ -68,13 +69,8 @@ def _duty(run: Run, models: list[tuple[int, Model]]) -> Floats:
 
 
 def _traced(
-    tick_s: float,
-    time_s: Floats,
-    counts: Floats,
-    duty: Floats,
-    lost: NDArray[np.bool_],
-    beat_s: float,
-) -> Record:
+    tick_s: float, time_s: Floats, counts: Floats, beat_s: float
+) -> tuple[Floats, NDArray[np.intp], Floats, Floats]:
     """Work out where the shaft was between counts, how fast it went, and which way."""
     edges = np.flatnonzero(np.diff(counts)) + 1
     ways = np.sign(counts[edges] - counts[edges - 1])
@@ -85,6 +81,6 @@ def _traced(
     position = np.interp(time_s, time_s[edges], seen)
     speed = gaussian_filter1d(np.diff(position), width) / gaussian_filter1d(np.diff(time_s), width)
     sliding = (np.diff(ways) == 0) & (np.diff(edges) <= max(_PAUSE_BEATS * beat_s / tick_s, 2))
-    heading = np.zeros(len(duty))
+    heading = np.zeros(len(speed))
     heading[edges[0] : edges[-1]] = np.repeat(ways[1:] * sliding, np.diff(edges))
-    return Record(tick_s, time_s, position, edges, duty, speed, heading, lost)
+    return position, edges, speed, heading

@@ -22,14 +22,14 @@ _CLEAN_COUNTS = 1.1 * ROUNDING_COUNTS
 # guesses, and by more for each edge than a term gains by standing in for another.
 _BY_CHANCE = 30
 _AN_EDGE, _AN_EDGE_FOR_TWO_BODIES = 0.2, 0.015
-_ARM_OVER_SPRING = 9  # where its turn is known
+_ARM_OVER_SPRING = 9  # the fall in deviance that an arm needs, where its turn is known
 _FIRST_LIMITS = 0.5, 0.85  # of the peak current
 _SLIGHT_LIMIT = 1.3  # above this it clips only a reversal, as a small error in the lag would
 _LEAST_ARC = 0.2  # of a turn
 _FIRST_TURNS = 0.6, 1, 1.7, 3  # of an arm, in spans of the record
 _RIGID_MEMORY_S = 0.013  # a rigid twin that sees this far ahead leaves no ringing to explain
-# What a twin misses of the ringing is quick, and moves no mass. So the rest is fitted from afar.
-_AFAR_S, _AFAR_MEMORY_S = 0.003, 0.028
+# Ringing is quick, and averages out. So the other terms are fitted to edges thinned to this gap.
+_THINNED_S, _THINNED_MEMORY_S = 0.003, 0.028
 # Each round of guesses at the coupling is narrower, and much narrower if the last gained little.
 _FIRST_SPREAD, _LAST_SPREAD = 1.4, 0.12
 _ROUND_GAIN = 10  # in deviance
@@ -50,15 +50,15 @@ class Search:
 
     def widen(self, terms: set[str], known: Coupling | None, rounds: int) -> None:
         """Try these terms, the bridge's flaws, and two bodies. Each can hide the next."""
-        close_up, plain = self.solver, self.best.twin
-        self._step_back()
+        every_edge, plain = self.solver, self.best.twin
+        self._thin_edges()
         self._refit(terms, gear_friction=0.1)
         self._try_load_friction()
         self._try([replace(plain, coasting=0.8)], {"coasting"})
         self._try_limit()
-        rigid = close_up.solve(replace(self.best.twin, lag_s=plain.lag_s), self.best.errors)
+        rigid = every_edge.solve(replace(self.best.twin, lag_s=plain.lag_s), self.best.errors)
         if rigid.memory_s >= _RIGID_MEMORY_S:
-            self.solver, self.best = close_up, rigid
+            self.solver, self.best = every_edge, rigid
         else:
             self._refit(set(), fixed={"lag_s"}, lag_s=rigid.twin.lag_s)
             self._couple(known, rigid, rounds)
@@ -83,10 +83,10 @@ class Search:
             ]
             self.best = self._best_of(starts, {"load_friction", *self.best.errors})
 
-    def _step_back(self) -> None:
-        every_ticks = round(_AFAR_S / self.record.tick_s) or 1
+    def _thin_edges(self) -> None:
+        every_ticks = round(_THINNED_S / self.record.tick_s) or 1
         evidence = Evidence(self.record, abs(self.best.twin.accel), every_ticks)
-        self.solver = Solver(evidence, self._meanwhile, _AFAR_MEMORY_S)
+        self.solver = Solver(evidence, self._meanwhile, _THINNED_MEMORY_S)
 
     def _refit(self, more: set[str], fixed: set[str] | None = None, **start: float) -> None:
         free = (more | self.best.errors.keys()) - (fixed or set())
@@ -147,9 +147,8 @@ class Search:
             tried = Round(guesses, self.record, self.best.twin, self._meanwhile)
             rigid_score = min(rigid_score, tried.rigid_score)
             clear = rigid_score - tried.score > _BY_CHANCE + _AN_EDGE_FOR_TWO_BODIES * tried.edges
-            if done >= _ROUNDS_ON_TRUST and not (
-                clear and tried.best.load_ratio > _LEAST_LOAD_RATIO
-            ):
+            matters = clear and tried.best.load_ratio > _LEAST_LOAD_RATIO
+            if done >= _ROUNDS_ON_TRUST and not matters:
                 self.coupling, (self.record, self.solver, self.best) = None, before
                 return
             if tried.best != self.coupling:
@@ -161,6 +160,6 @@ class Search:
 
     def _adopt(self, coupling: Coupling, record: Record) -> None:
         self.coupling, self.record = coupling, record
-        self._step_back()
+        self._thin_edges()
         lag_s = coupling.lag * record.tick_s
         self._refit({"load_friction"}, load_ratio=coupling.load_ratio, lag_s=lag_s)

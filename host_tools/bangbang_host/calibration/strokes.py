@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from bangbang_host.rig.plants import plant_for
 from bangbang_host.theory import optimum
 
 Progress = Callable[[str, float], None]  # what it is doing, and the share that is done
+_Within = Callable[[Trial], Limits]
 
 _GROWTH = 5  # a model is trusted this many times further than it has been tried
 _SHARE_OF_ROOM = 0.6
@@ -58,11 +60,10 @@ def measure(trials: Sequence[Trial], report: Progress) -> list[Fit]:
             trial.use(interim_model(found, trial.home))
         widest = min(map(_widest_counts, trials, fits))
         harmless = _HARMLESS_SHARE_OF_ROOM * min(each.room.counts for each in trials)
-        reach = min(max(_GROWTH * reach, harmless), widest) * (
-            1 - 0.03 * done
-        )  # repeats would round alike
-        _stroke(trials, round(reach), [_firm(each, first=not done) for each in trials])
-        _stroke(trials, -round(reach), [_gentle(each, reach, _HALF) for each in trials])
+        reach = min(max(_GROWTH * reach, harmless), widest)
+        reach *= 1 - 0.03 * done  # equal strokes would repeat the same errors of rounding
+        _stroke(trials, round(reach), partial(_firm, first=not done))
+        _stroke(trials, -round(reach), partial(_gentle, reach=reach, share=_HALF))
         if not all(each.plain for each in fits):
             _creep(trials, reach)
         fits = list(map(refit, trials, fits))
@@ -105,6 +106,14 @@ def ideal_s(trial: Trial, model: Model, limits: Limits, distance_counts: float) 
     return optimum(plant_for(level, limits), distance_counts).time
 
 
+def start_moves(trials: Sequence[Trial], target: int, limits: _Within) -> float:
+    """Gives the time that the slowest should take."""
+    longest_s = max(ideal_s(t, t.model, limits(t), t.position - target) for t in trials)
+    for trial in trials:
+        trial.start_move(target, limits(trial))
+    return longest_s
+
+
 def require_not_blocked(trials: Sequence[Trial]) -> None:
     """A stall is the model's fault, unless the shaft stood still under a hard, steady push."""
     for trial in trials:
@@ -145,9 +154,8 @@ def _widest_counts(trial: Trial, found: Fit) -> float:
     if not found.plain and wide > _SHARE_OF_ROOM * trial.room.counts / 2:
         counts = wide
     if speed and found.plain:  # a cruise shows the encoder's steps rather than the motor
-        counts = min(
-            counts, max(_CRUISE_RAMPS * speed**2 / model.accel_counts_per_s2, _CRUISE_COUNTS)
-        )
+        ramps_counts = _CRUISE_RAMPS * speed**2 / model.accel_counts_per_s2
+        counts = min(counts, max(ramps_counts, _CRUISE_COUNTS))
     return counts
 
 
@@ -157,17 +165,15 @@ def _heaviest(trial: Trial, model: Model, reach: float) -> float:
 
 def _least_force(trial: Trial, reach: float) -> float:
     """That surely moves it anywhere within this reach."""
-    model = trial.model
-    return (1.5 * model.friction + _heaviest(trial, model, reach) + 0.05) / (
-        1 - model.gear_friction
-    )
+    force = 1.5 * trial.model.friction + _heaviest(trial, trial.model, reach) + 0.05
+    return force / (1 - trial.model.gear_friction)
 
 
 def _most_force(model: Model, limits: Limits) -> float:
     return min(limits.max_drive, limits.max_current or 1, model.current_limit or 1)
 
 
-def _firm(trial: Trial, first: bool) -> Limits:
+def _firm(trial: Trial, first: bool = False) -> Limits:
     limits = trial.rig.limits
     if limits.max_current is None:
         return limits
@@ -182,23 +188,21 @@ def _gentle(trial: Trial, reach: float, share: float) -> Limits:
     """This share of the way from the least force to the most."""
     limits, least = trial.rig.limits, _least_force(trial, reach)
     drive = least + share * max(_most_force(trial.model, limits) - least, 0)
-    return replace(_firm(trial, False), max_drive=min(drive, limits.max_drive))
+    return replace(_firm(trial), max_drive=min(drive, limits.max_drive))
 
 
 def _creep(trials: Sequence[Trial], reach: float) -> None:
     """Friction shows best at a low drive. It varies from place to place, so this is at home."""
-    limits = [_gentle(each, reach / 2, _LITTLE) for each in trials]
-    counts = reach
+    gentle, counts = partial(_gentle, reach=reach / 2, share=_LITTLE), reach
     while counts > _SHORTEST_COUNTS and any(
-        ideal_s(trial, trial.model, within, -counts) > _STROKE_S
-        for trial, within in zip(trials, limits, strict=True)
+        ideal_s(trial, trial.model, gentle(trial), -counts) > _STROKE_S for trial in trials
     ):
         counts *= 0.8
-    _stroke(trials, round(counts / 3), [_firm(each, first=False) for each in trials])
-    _stroke(trials, round(-2 * counts / 3), limits)
+    _stroke(trials, round(counts / 3), _firm)
+    _stroke(trials, round(-2 * counts / 3), gentle)
 
 
-def _stroke(trials: Sequence[Trial], target: int, limits: list[Limits]) -> None:
+def _stroke(trials: Sequence[Trial], target: int, limits: _Within) -> None:
     """A poor model may trip a guard, or never settle. No matter: the motion is what is wanted."""
     try:
         _move(trials, target, limits)
@@ -208,15 +212,11 @@ def _stroke(trials: Sequence[Trial], target: int, limits: list[Limits]) -> None:
         stuck = error.name == "stalled"  # for want of drive, or else the model was too bold
         for trial in trials:
             trial.use(trial.model if stuck else softened(trial.model))
-        _move(trials, target if stuck else 0, [_firm(trial, False) for trial in trials])
+        _move(trials, target if stuck else 0, _firm)
 
 
-def _move(trials: Sequence[Trial], target: int, limits: list[Limits]) -> None:
-    longest_s = 0.0
-    for trial, within in zip(trials, limits, strict=True):
-        longest_s = max(longest_s, ideal_s(trial, trial.model, within, trial.position - target))
-    for trial, within in zip(trials, limits, strict=True):
-        trial.start_move(target, within)
+def _move(trials: Sequence[Trial], target: int, limits: _Within) -> None:
+    longest_s = start_moves(trials, target, limits)
     try:
         listen(trials, Trial.has_arrived, 1.3 * longest_s + _GRACE_S)
     except Fault as error:

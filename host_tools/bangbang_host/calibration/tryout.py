@@ -84,13 +84,10 @@ class Trial:
 
     @property
     def motor_time_s(self) -> float:
-        """Not the time that it stands still."""
+        """How long the motor has been driven, leaving out holds."""
         run = self.run
-        return (
-            int(np.count_nonzero(~np.isin(run.state, _RESTING)))
-            * run.info.ticks_per_sample
-            / self.rate_hz
-        )
+        samples = int(np.count_nonzero(~np.isin(run.state, _RESTING)))
+        return samples * run.info.ticks_per_sample / self.rate_hz
 
     def record(self, accel_counts_per_s2: float) -> Record:
         return record_of(self.run, self._models, self.home, accel_counts_per_s2)

@@ -54,9 +54,8 @@ class Twin(Motor):
         return self.load - self.spring * position_counts - arm
 
     def friction_at(self, position_counts: Floats) -> Floats | float:
-        return self.friction + _wave(
-            position_counts, self.ripple_counts, self.ripple_sin, self.ripple_cos
-        )
+        ripple = _wave(position_counts, self.ripple_counts, self.ripple_sin, self.ripple_cos)
+        return self.friction + ripple
 
     def acceleration(self, record: Record) -> Floats:
         """Of the centre of mass, from each tick to the next."""

@@ -114,9 +114,8 @@ class Experiment:
         if self.window:
             return self._slope(position)
         if guess.is_row_mean:
-            speed = (
-                position - response.at(part.sample_s - part.row_s - guess.delay)[0]
-            ) / part.row_s
+            before = response.at(part.sample_s - part.row_s - guess.delay)[0]
+            speed = (position - before) / part.row_s
         if guess.smoothing:
             kept = guess.smoothing / (guess.smoothing + self.period_s)
             speed = lfilter([1 - kept], [1, -kept], speed - speed[0]) + speed[0]

@@ -35,17 +35,19 @@ class Reading(NamedTuple):
 def readings(log: Log, rows: slice) -> Iterator[Reading]:
     """The likeliest first. Each is fitted only when it is asked for."""
     if log.speed is not None and np.ptp(log.speed[rows]) > 0:
-        test = Experiment(_recordings(log, rows, log.speed), is_position=False)
-        fit = best_fit(test)
-        yield Reading("speed", misfit(test, fit), test, fit)
+        yield _fitted("speed", Experiment(_recordings(log, rows, log.speed), is_position=False))
     if log.position is not None and np.ptp(log.position[rows]) > 0:
         yield _as_position(_recordings(log, rows, log.position))
         if _may_be_per_row(log, log.position):
             steps_s = np.diff(log.time_s)
             row_s = steps_s[steps_s <= 2.5 * np.median(steps_s)].mean() or steps_s.mean()
             test = Experiment(_recordings(log, rows, log.position / row_s), is_position=False)
-            fit = best_fit(test, is_row_mean=True)
-            yield Reading("position", misfit(test, fit), test, fit, is_per_row=True)
+            yield _fitted("position", test, is_per_row=True)
+
+
+def _fitted(kind: str, test: Experiment, is_per_row: bool = False) -> Reading:
+    fit = best_fit(test, is_row_mean=is_per_row)
+    return Reading(kind, misfit(test, fit), test, fit, is_per_row)
 
 
 def driven_rows(log: Log) -> slice:
@@ -82,9 +84,8 @@ def _recordings(log: Log, rows: slice, motion: Floats) -> list[Recording]:
 
 
 def _as_position(recordings: list[Recording]) -> Reading:
-    test = Experiment(recordings, is_position=True)
-    fit = best_fit(test)
-    reading = Reading("position", misfit(test, fit), test, fit)
+    reading = _fitted("position", Experiment(recordings, is_position=True))
+    test, fit = reading.test, reading.fit
     if not reading.fits or test.spikes:
         return reading
     # A short window shows a wrong shape best; a longer one loses less to whole counts.

@@ -71,11 +71,8 @@ def seconds_per_unit(
     is_row_number = step == 1 and time[0] in (0, 1)
     is_whole = np.array_equal(time, np.rint(time))
     for guess, (least, most) in _USUAL_STEPS.items():
-        if (
-            least <= round(step, 9) <= most
-            and not is_row_number
-            and not (guess == "s" and is_whole)
-        ):
+        is_plausible = not is_row_number and not (guess == "s" and is_whole)
+        if is_plausible and least <= round(step, 9) <= most:
             notes.append(
                 f"Took {name} to be in {guess}, as it rises by {step:.4g} a row. "
                 "If it is not, add --time-unit."

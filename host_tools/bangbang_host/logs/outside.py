@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bangbang_host.errors import BangbangError
 from bangbang_host.logs import columns
 from bangbang_host.logs._choose import Columns, choose, given_columns, worth_reading
-from bangbang_host.logs._clock import FEWEST_ROWS, recordings, seconds_per_unit, unwrap
+from bangbang_host.logs._clock import FEWEST_ROWS, Values, recordings, seconds_per_unit, unwrap
 from bangbang_host.logs.options import LogOptions
 from bangbang_host.runs.runfile import is_run_file
 from bangbang_host.tables.table import Table
@@ -19,8 +19,6 @@ __all__ = ["Log", "LogOptions", "Values", "read_log"]
 
 MAX_LOG_MB = 200
 _LONGEST_PREAMBLE = 30  # lines of titles and boot text that need no mention
-
-Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
