@@ -30,7 +30,7 @@ def refused(result, words):
 @pytest.fixture
 def answer(monkeypatch):
     def on_a_terminal(agreed):
-        monkeypatch.setattr(flash, "_on_terminal", lambda: True)
+        monkeypatch.setattr(flash, "on_terminal", lambda: True)
         monkeypatch.setattr(flash.typer, "confirm", lambda question: agreed)
 
     return on_a_terminal

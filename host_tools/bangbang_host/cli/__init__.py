@@ -1,6 +1,7 @@
 """The `bangbang` command: one module a command, each with a function of the same name.
 
-A command module imports anything heavy inside its function, so that --help starts at once.
+So that --help starts at once, a command module imports anything heavy inside its function, or takes
+it from `bangbang_host`, which imports on first use.
 """
 
 import importlib
@@ -10,6 +11,7 @@ from types import ModuleType
 
 import typer
 
+from bangbang_host.cli._options import with_groups_spread
 from bangbang_host.errors import BangbangError
 
 _COMMANDS = {
@@ -57,7 +59,7 @@ def _build(chosen: str) -> typer.Typer:
     for name in [chosen] if chosen in names else names:
         module = _load(name)
         settings = getattr(module, "CONTEXT_SETTINGS", None)
-        app.command(context_settings=settings)(getattr(module, name))
+        app.command(context_settings=settings)(with_groups_spread(getattr(module, name)))
     return app
 
 

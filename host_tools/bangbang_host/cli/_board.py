@@ -3,68 +3,102 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+import bangbang_host as bb
+from bangbang_host.cli._options import AxisName, option
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
-    from bangbang_host.axes import Axes
-    from bangbang_host.axis import Axis
     from bangbang_host.link.port import Port
-    from bangbang_host.rig import Rig
 
 _T = TypeVar("_T")
 _Given = TypeVar("_Given")
 
 TIMEOUT_S = 5.0
-_DEFAULT_RIG = "rig.toml"
-
-PortOption = Annotated[
-    str | None,
-    typer.Option(
-        "--port",
-        metavar="PORT",
-        help="A serial port, a pyserial URL, sim or emu; by default, the board that is plugged in.",
-        show_default=False,
-    ),
-]
-RigOption = Annotated[
-    str | None,
-    typer.Option(
-        "--rig",
-        metavar="FILE|NAME",
-        help="A rig file or an example rig; by default, rig.toml.",
-        show_default=False,
-    ),
-]
-AxisOption = Annotated[
-    str | None,
-    typer.Option(
-        "--axis",
-        metavar="NAME",
-        help="One axis of a rig that has several, such as left.",
-        show_default=False,
-    ),
-]
-TimeoutOption = Annotated[
+Timeout = Annotated[
     float, typer.Option("--timeout", metavar="SECONDS", help="The longest silence to put up with.")
 ]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-OutOption = Annotated[
-    Path | None,
-    typer.Option(
-        "--out",
-        metavar="FILE",
-        help="The run file; by default, the next run-NNN.csv.",
-        show_default=False,
-    ),
-]
+_PORT = "A serial port, a pyserial URL, sim or emu; by default, the board that is plugged in."
+_RIG = "A rig file or an example rig; by default, rig.toml."
 # So that -500 is a position and not an option.
 NEGATIVE_ARGUMENTS = {"ignore_unknown_options": True}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Which board, and which rig."""
+
+    port: Annotated[str | None, option("PORT", _PORT, "--port")] = None
+    rig: Annotated[str | None, option("FILE|NAME", _RIG)] = None
+    timeout: Timeout = TIMEOUT_S
+
+    @property
+    def is_virtual(self) -> bool:
+        from bangbang_host.link.port import VIRTUAL
+
+        return (self.port or "").lower() in VIRTUAL
+
+    def needed_rig(self) -> bb.Rig:
+        return bb.load_rig(self.rig or "rig.toml")
+
+    def rig_if_any(self) -> bb.Rig | None:
+        """For commands that a real board can obey whatever the state of rig.toml."""
+        try:
+            return self.needed_rig()
+        except BangbangError:
+            if self.rig or self.is_virtual:
+                raise
+            return None
+
+    @contextlib.contextmanager
+    def opened(self, rig: bb.Rig | None) -> Iterator[Port]:
+        """A virtual board goes on from where the last command left it."""
+        from bangbang_host.connecting import open_port
+        from bangbang_host.link.session import check_timeout
+        from bangbang_host.virtual.continuity import continued
+
+        check_timeout(self.timeout)
+        with open_port(self.port, rig) as link, continued(link):
+            yield link
+
+    @contextlib.contextmanager
+    def connected(self, rig: bb.Rig) -> Iterator[bb.Axis]:
+        """The rig's own axis."""
+        with self.opened(rig) as link, bb.Axis(link, rig, self.timeout) as axis:
+            yield axis
+
+    @contextlib.contextmanager
+    def connected_axes(self, rig: bb.Rig) -> Iterator[bb.Axes]:
+        with self.opened(rig) as link, bb.Axes(link, rig, self.timeout) as axes:
+            yield axes
+
+
+@dataclass(frozen=True)
+class AxisOptions(Options):
+    axis: AxisName = None
+
+    @contextlib.contextmanager
+    def axes_as_found(
+        self, first: Callable[[Port, float], None] | None = None
+    ) -> Iterator[tuple[bb.Axes, dict[str, bb.Axis]]]:
+        """For commands that start no motion: the board's axes, and those that --axis chooses.
+
+        The rig file may be out of date, so it only lends its units. `first` is given the open port.
+        """
+        rig = self.rig_if_any()
+        with self.opened(rig) as link:
+            if first:
+                first(link, self.timeout)
+            with bb.Axes(link, None, self.timeout) as axes:
+                for name, each in rigs_by_name(rig).items() if rig else ():
+                    if name in axes:
+                        axes[name].rig = each
+                yield axes, {name: axes[name] for name in chosen_names(axes, self.axis)}
 
 
 def not_an_option(argument: str | None) -> None:
@@ -81,18 +115,7 @@ def naming(what: str, read: Callable[[_Given], _T], given: _Given) -> _T:
         raise BangbangError(f"{what}: {error}") from None
 
 
-def needed_rig(name: str | None) -> Rig:
-    from bangbang_host.rig import load_rig
-
-    return load_rig(name or _DEFAULT_RIG)
-
-
-def chosen_axes(rig: Rig, axis: str | None) -> tuple[Rig, ...]:
-    """The axis that --axis names, or every axis of the rig."""
-    return rig.axes if axis is None else (rig.on_axis(axis),)
-
-
-def one_axis(rig: Rig, axis: str | None) -> Rig:
+def one_axis(rig: bb.Rig, axis: str | None) -> bb.Rig:
     """For a command that works on one axis at a time, and so must not guess which."""
     if axis is None and len(rig.axes) > 1:
         flags = " or ".join(f"--axis {each.axis}" for each in rig.axes)
@@ -100,30 +123,24 @@ def one_axis(rig: Rig, axis: str | None) -> Rig:
     return rig.on_axis(axis)
 
 
-def rig_if_any(name: str | None, port: str | None) -> Rig | None:
-    """For commands that a real board can obey whatever the state of rig.toml."""
-    from bangbang_host.link.port import VIRTUAL
-
-    try:
-        return needed_rig(name)
-    except BangbangError:
-        if name or (port or "").lower() in VIRTUAL:
-            raise
+def calibrated_axis(rig: str | None, axis: str | None) -> bb.Rig | None:
+    """For commands that work from a rig's model, if they are given a rig."""
+    if rig is None:
         return None
+    chosen = one_axis(bb.load_rig(rig), axis)
+    if not chosen.model:
+        raise BangbangError(f"{rig} has no model yet. Run `bangbang calibrate` or `identify`.")
+    return chosen
 
 
-def rigs_by_name(rig: Rig) -> dict[str, Rig]:
+def rigs_by_name(rig: bb.Rig) -> dict[str, bb.Rig]:
     """Its axes, under the names that `Axes` gives them."""
     from bangbang_host.axes import UNNAMED
 
     return {each.axis or UNNAMED: each for each in rig.axes}
 
 
-def axis_names(rig: Rig) -> list[str]:
-    return list(rigs_by_name(rig))
-
-
-def chosen_names(names: Sequence[str], axis: str | None) -> list[str]:
+def chosen_names(names: Collection[str], axis: str | None) -> list[str]:
     """Those that --axis lists, with commas between, or all of them."""
     from bangbang_host.axes import UNNAMED
 
@@ -136,58 +153,7 @@ def chosen_names(names: Sequence[str], axis: str | None) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-@contextlib.contextmanager
-def opened(port: str | None, rig: Rig | None, timeout_s: float) -> Iterator[Port]:
-    """A virtual board goes on from where the last command left it."""
-    from bangbang_host.connecting import open_port
-    from bangbang_host.link.session import check_timeout
-    from bangbang_host.virtual.continuity import continued
-
-    check_timeout(timeout_s)
-    with open_port(port, rig) as link, continued(link):
-        yield link
-
-
-@contextlib.contextmanager
-def connected(port: str | None, rig: Rig | None, timeout_s: float) -> Iterator[Axis]:
-    """The rig's own axis."""
-    from bangbang_host.axis import Axis
-
-    with opened(port, rig, timeout_s) as link, Axis(link, rig, timeout_s) as axis:
-        yield axis
-
-
-@contextlib.contextmanager
-def connected_axes(port: str | None, rig: Rig | None, timeout_s: float) -> Iterator[Axes]:
-    """Every axis of the rig."""
-    from bangbang_host.axes import Axes
-
-    with opened(port, rig, timeout_s) as link, Axes(link, rig, timeout_s) as axes:
-        yield axes
-
-
-@contextlib.contextmanager
-def axes_as_found(
-    port: str | None, rig_name: str | None, timeout_s: float, axis: str | None
-) -> Iterator[tuple[Axes, dict[str, Axis]]]:
-    """For commands that move nothing: every axis of the board, and those that --axis chooses."""
-    rig = rig_if_any(rig_name, port)
-    with opened(port, rig, timeout_s) as link, found_on(link, rig, timeout_s) as axes:
-        yield axes, {name: axes[name] for name in chosen_names(list(axes), axis)}
-
-
-def found_on(link: Port, rig: Rig | None, timeout_s: float) -> Axes:
-    """The board's own axes, as the rig file may be out of date. It only lends them its units."""
-    from bangbang_host.axes import Axes
-
-    axes = Axes(link, None, timeout_s)
-    for name, each in rigs_by_name(rig).items() if rig else ():
-        if name in axes:
-            axes[name].rig = each
-    return axes
-
-
-def places(axes: Mapping[str, Axis]) -> str:
+def places(axes: Mapping[str, bb.Axis]) -> str:
     """Where they are, each with its name if there are several."""
     texts = {name: place(axis.position, axis.rig) for name, axis in axes.items()}
     if len(texts) == 1:
@@ -195,7 +161,7 @@ def places(axes: Mapping[str, Axis]) -> str:
     return ", ".join(f"{name} = {text}" for name, text in texts.items())
 
 
-def pace(counts_per_s: float, rig: Rig | None) -> str:
+def pace(counts_per_s: float, rig: bb.Rig | None) -> str:
     """A speed in counts/s, and in the rig's own unit."""
     text = f"{counts_per_s:,.0f} counts/s"
     if rig and rig.scale.counts_per_rev:
@@ -205,7 +171,7 @@ def pace(counts_per_s: float, rig: Rig | None) -> str:
     return text
 
 
-def place(counts: int, rig: Rig | None) -> str:
+def place(counts: int, rig: bb.Rig | None) -> str:
     """A position in counts, and in the rig's own unit."""
     text = f"{counts:,} counts"
     if rig and rig.scale.counts_per_rev:

@@ -3,48 +3,46 @@
 from __future__ import annotations
 
 import contextlib
-import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import bangbang_host as bb
 from bangbang_host.cli import _board as board
+from bangbang_host.cli._console import print_json, say
+from bangbang_host.cli._options import option
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
-    from bangbang_host.arguments import LimitOptions
-    from bangbang_host.axis import Axis
-    from bangbang_host.rig import After, Rig
-    from bangbang_host.runs.run import Run
-    from bangbang_host.validation.verdict import AxesVerdict, Verdict
+    from bangbang_host.rig import After
+    from bangbang_host.validation.verdict import AxesVerdict
 
 FRESH_ZERO = "The board has just started, so 0 is where the shaft stood then."
 TAIL_S = 0.05  # recorded after the motion, to show that it stays put
 
 
-def option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+@dataclass(frozen=True)
+class RunLimits:
+    max_accel: Annotated[str | None, option("ACCEL", "Such as 50000 or 2m/s^2.")] = None
+    max_drive: Annotated[str | None, option("SHARE", "Of full drive: 0.5 or 50%.")] = None
+    max_current: Annotated[str | None, option("SHARE", "Of stall current.")] = None
 
 
-MaxSpeedOption = Annotated[str | None, option("SPEED", "Such as 5000, 120rpm or 0.5m/s.")]
-MaxAccelOption = Annotated[str | None, option("ACCEL", "Such as 50000 or 2m/s^2.")]
-MaxDriveOption = Annotated[str | None, option("SHARE", "Of full drive: 0.5 or 50%.")]
-MaxCurrentOption = Annotated[str | None, option("SHARE", "Of stall current.")]
-HoldOption = Annotated[bool, typer.Option("--hold", help="The same as --after hold.")]
-AfterOption = Annotated[
+@dataclass(frozen=True)
+class Limits(RunLimits):
+    max_speed: Annotated[str | None, option("SPEED", "Such as 5000, 120rpm or 0.5m/s.")] = None
+
+
+Hold = Annotated[bool, option(None, "The same as --after hold.", "--hold")]
+AfterArrival = Annotated[
     str | None, option("hold|brake|coast", "After arrival; by default, as the rig says.")
 ]
 
 
-def limits(
-    speed: str | None, accel: str | None, drive: str | None, current: str | None
-) -> LimitOptions:
-    return {"max_speed": speed, "max_accel": accel, "max_drive": drive, "max_current": current}
-
-
-def ending(after: str | None, hold: bool, rigs: Iterable[Rig]) -> After | None:
+def ending(after: str | None, hold: bool, rigs: Iterable[bb.Rig]) -> After | None:
     chosen = "hold" if hold and after is None else after and after.lower()
     if hold and chosen != "hold":
         raise BangbangError(f"--hold and --after {after} disagree. Give only one of them.")
@@ -55,7 +53,7 @@ def ending(after: str | None, hold: bool, rigs: Iterable[Rig]) -> After | None:
     raise BangbangError(f"--after cannot be {after!r}. Use hold, brake or coast.")
 
 
-def by_axis(words: Sequence[str], names: Sequence[str], axis: str | None) -> dict[str, str]:
+def by_axis(words: Sequence[str], names: Collection[str], axis: str | None) -> dict[str, str]:
     """From `left=10 right=-4`, or from one bare value where it is clear which axis it is for."""
     for word in words:
         board.not_an_option(word)
@@ -121,33 +119,27 @@ class Log:
 
 
 def print_result(
-    runs: Mapping[str, Run], axes: Mapping[str, Axis], path: Path, as_json: bool
+    runs: Mapping[str, bb.Run], axes: Mapping[str, bb.Axis], path: Path, as_json: bool
 ) -> None:
     """The verdict on what the axes did, then where they are and where the log is."""
-    from bangbang_host.validation.judge import validate
-    from bangbang_host.views.summary import headline, printable
+    from bangbang_host.views.summary import headline
 
     moved = {name: axes[name] for name in runs}
     positions = {name: axis.position for name, axis in moved.items()}
-    verdict = validate(runs) if len(runs) > 1 else validate(next(iter(runs.values())))
+    verdict = bb.validate(runs) if len(runs) > 1 else bb.validate(next(iter(runs.values())))
     if as_json:
         where = positions if len(runs) > 1 else positions.popitem()[1]
-        result = {**verdict.as_dict(), "position_counts": where, "run": str(path)}
-        print(json.dumps(result, indent=2))
+        print_json({**verdict.as_dict(), "position_counts": where, "run": str(path)})
         return
     samples = sum(len(run.tick) for run in runs.values())
     lost = sum(run.lost_samples for run in runs.values())
-    lines = [headline(verdict), *(f"  {text}" for text in _findings(verdict))]
-    lines.append(f"Now at {board.places(moved)}.")
-    lines.append(f"Logged {samples:,} samples, {lost:,} lost, in {path}.")
-    print("\n".join(map(printable, lines)))
+    say(headline(verdict), *(f"  {text}" for text in _findings(verdict)))
+    say(f"Now at {board.places(moved)}.", f"Logged {samples:,} samples, {lost:,} lost, in {path}.")
 
 
-def _findings(verdict: Verdict | AxesVerdict) -> list[str]:
+def _findings(verdict: bb.Verdict | AxesVerdict) -> list[str]:
     """What failed, and why."""
-    from bangbang_host.validation.verdict import Verdict
-
-    if isinstance(verdict, Verdict):
+    if isinstance(verdict, bb.Verdict):
         return [found.text for move in verdict.moves for found in (*move.failures, *move.causes)]
-    texts = [found.text for line in verdict.lines for found in line.failures]
+    texts = [found.text for found in verdict.line_failures]
     return texts + [f"{name}: {text}" for name, v in verdict.axes.items() for text in _findings(v)]

@@ -4,53 +4,39 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from bangbang_host.cli import _board as board
+from bangbang_host.cli._console import print_json_by_axis, say
+from bangbang_host.cli._options import Json, option
 
 if TYPE_CHECKING:
     from bangbang_host.calibration import Calibration, Progress
     from bangbang_host.rig import Rig
 
 _NEW_FILE = Path("rig.toml")
+_TRAVEL = "How far it may go either way from where it stands: 20000, 5rev or 0.2m."
+_TOGETHER = "Move all axes alike and at once: a robot's wheels, on the floor."
 
 
 def calibrate(
-    travel: Annotated[
-        str,
-        typer.Option(
-            metavar="DISTANCE",
-            help="How far it may go either way from where it stands: 20000, 5rev or 0.2m.",
-            show_default=False,
-        ),
-    ],
-    together: Annotated[
-        bool,
-        typer.Option(
-            "--together", help="Move all axes alike and at once: a robot's wheels, on the floor."
-        ),
-    ] = False,
-    as_json: board.JsonOption = False,
-    axis: board.AxisOption = None,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    on: board.AxisOptions,
+    travel: Annotated[str, option("DISTANCE", _TRAVEL)],
+    together: Annotated[bool, option(None, _TOGETHER, "--together")] = False,
+    as_json: Json = False,
 ) -> None:
     """Measure the machine, prove the controller on it, and store its model."""
     from bangbang_host.calibration import calibrate_axes
     from bangbang_host.rig.options import whole_counts
 
-    loaded = board.needed_rig(rig)
-    names = board.chosen_names(board.axis_names(loaded), axis)
-    for name, each in zip(board.axis_names(loaded), loaded.axes, strict=True):
-        if name in names:
-            whole_counts(travel, each.scale)  # refuse a bad one before anything is opened
-    with _with_file(loaded) as loaded, board.connected_axes(port, loaded, timeout) as axes:
+    loaded = on.needed_rig()
+    rigs = board.rigs_by_name(loaded)
+    names = board.chosen_names(rigs, on.axis)
+    for name in names:
+        whole_counts(travel, rigs[name].scale)  # refuse a bad one before anything is opened
+    with _with_file(loaded) as loaded, on.connected_axes(loaded) as axes:
         channels, store = [axes[name].channel for name in names], loaded.path is not None
         with _progress() as progress:
             found = calibrate_axes(channels, travel, progress, together=together, store=store)
@@ -64,14 +50,11 @@ def _print_json(found: dict[str, Calibration], rig: Rig, source: str) -> None:
         name: dataclasses.asdict(each) | {"model": each.model.stated()} | where
         for name, each in found.items()
     }
-    print(json.dumps({"axes": plain} if len(plain) > 1 else plain.popitem()[1], indent=2))
+    print_json_by_axis(plain)
 
 
 def _print_words(found: dict[str, Calibration], rig: Rig, source: str) -> None:
-    from bangbang_host.views.summary import printable
-
-    rigs = dict(zip(board.axis_names(rig), rig.axes, strict=True))
-    lines = []
+    rigs, lines = board.rigs_by_name(rig), []
     for name, each in found.items():
         which = f" {name}" if rig.axis else ""
         lines.append(f"Calibrated{which} in {each.motor_time_s:.1f} s of motor time ({source}).")
@@ -83,7 +66,7 @@ def _print_words(found: dict[str, Calibration], rig: Rig, source: str) -> None:
             f"Nothing was stored: {rig.name} is an example rig, and {_NEW_FILE} exists already. "
             "Leave out --rig to calibrate that."
         )
-    print("\n".join(map(printable, lines)))
+    say(*lines)
 
 
 @contextlib.contextmanager

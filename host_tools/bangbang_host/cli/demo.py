@@ -5,17 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import bangbang_host as bb
 from bangbang_host.cli import _board as board
+from bangbang_host.cli._options import option
 from bangbang_host.errors import BangbangError
-
-if TYPE_CHECKING:
-    from bangbang_host.axis import Axis
-    from bangbang_host.rig import Rig
-    from bangbang_host.runs.run import Run
 
 _DISTANCE_COUNTS = 2000
 _TAIL_S = 0.1  # of the hold, so that its quiet shows beside the textbook law's chatter
@@ -24,27 +21,19 @@ _TAIL_S = 0.1  # of the hold, so that its quiet shows beside the textbook law's 
 def demo(
     port: Annotated[str, typer.Option(metavar="sim|emu", help="The virtual board.")] = "sim",
     rig: Annotated[str, typer.Option(metavar="NAME|FILE", help="The rig to move.")] = "belt-cart",
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FOLDER", help="By default, the next demo-N.", show_default=False),
-    ] = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    out: Annotated[Path | None, option("FOLDER", "By default, the next demo-N.")] = None,
+    timeout: board.Timeout = board.TIMEOUT_S,
 ) -> None:
     """Flash a virtual board, move it, and check each run against the theory."""
-    from bangbang_host.axis import Axis
     from bangbang_host.connecting import open_port
     from bangbang_host.flash.install import install, read_contents
     from bangbang_host.flash.remote import Remote
     from bangbang_host.link.port import VIRTUAL
-    from bangbang_host.runs.runfile import write_run
-    from bangbang_host.validation.judge import validate
-    from bangbang_host.views.plots import plot
-    from bangbang_host.views.report import write_report
     from bangbang_host.views.summary import headline, printable
 
     if port.lower() not in VIRTUAL:
         raise BangbangError(f"The demo moves no real motor, so not {port}. Use --port sim or emu.")
-    loaded = board.needed_rig(rig)
+    loaded = bb.load_rig(rig)
     if not loaded.model:
         raise BangbangError(f"{rig} has no model yet. Run `bangbang calibrate`, or omit --rig.")
     folder = out or next(p for n in itertools.count(1) if not (p := Path(f"demo-{n}")).exists())
@@ -58,20 +47,20 @@ def demo(
         print(_introduction(loaded))
         remote.leave(run_main=True)
         folder.mkdir(parents=True, exist_ok=True)
-        with Axis(opened, loaded, timeout) as axis:
+        with bb.Axis(opened, loaded, timeout) as axis:
             for name, title, run in _runs(axis):
-                verdict = validate(run)
-                write_run(run, folder / f"{name}.csv")
-                plot(run, verdict, folder / f"{name}.png")
+                verdict = bb.validate(run)
+                bb.write_run(run, folder / f"{name}.csv")
+                bb.plot(run, verdict, folder / f"{name}.png")
                 print(f"\n{title}\n  {printable(headline(verdict))}")
                 runs.append((name, run))
                 passed &= verdict.passed or verdict.chatters_as_meant
-    write_report(runs, folder / "report.html")
+    bb.write_report(runs, folder / "report.html")
     print(f"\nThe runs and their pictures are in {folder}. Open {folder / 'report.html'}")
     raise typer.Exit(0 if passed else 1)
 
 
-def _introduction(rig: Rig) -> str:
+def _introduction(rig: bb.Rig) -> str:
     text = (
         f"It drives the rig '{rig.name}'. Distances are in counts, the steps of its encoder.\n"
         "The ideal is the least time in which a rigid machine with this motor could get there."
@@ -84,7 +73,7 @@ def _introduction(rig: Rig) -> str:
     return text
 
 
-def _runs(axis: Axis) -> Iterator[tuple[str, str, Run]]:
+def _runs(axis: bb.Axis) -> Iterator[tuple[str, str, bb.Run]]:
     axis.move_to(_DISTANCE_COUNTS, after="hold", wait=False)
     yield "from-rest", f"From rest, {_DISTANCE_COUNTS:,} counts:", axis.wait(tail_s=_TAIL_S)
 

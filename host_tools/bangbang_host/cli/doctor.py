@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import sys
 from dataclasses import asdict
@@ -12,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bangbang_host.cli import _board as board
+from bangbang_host.cli._console import print_json, say
+from bangbang_host.cli._options import Json, option
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
@@ -21,38 +22,23 @@ if TYPE_CHECKING:
 _WATCH_S = 8.0
 _VIRTUAL_WATCH_S = 0.25  # no hand can turn a virtual shaft
 _LIVE_COLUMNS = 72
+_SECONDS = f"How long to watch the encoder and the tick; by default, {_WATCH_S:g} s."
+_REPORT = "Also time the tick and check the step, and write a report that you can share."
 
 
 def doctor(
-    seconds: Annotated[
-        float | None,
-        typer.Option(
-            help=f"How long to watch the encoder and the tick; by default, {_WATCH_S:g} s.",
-            show_default=False,
-        ),
-    ] = None,
-    report: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="Also time the tick and check the step, and write a report that you can share.",
-            show_default=False,
-        ),
-    ] = None,
-    axis: board.AxisOption = None,
-    as_json: board.JsonOption = False,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    on: board.AxisOptions,
+    seconds: Annotated[float | None, option(None, _SECONDS)] = None,
+    report: Annotated[Path | None, option("FILE", _REPORT)] = None,
+    as_json: Json = False,
 ) -> None:
     """Check the port, firmware, settings, tick and encoder. Exits 1 if there is a problem."""
     from bangbang_host.doctor.checkup import Checkup
     from bangbang_host.doctor.witness import Witness
-    from bangbang_host.link.port import VIRTUAL
     from bangbang_host.link.session import check_timeout
 
     if seconds is None:
-        seconds = _VIRTUAL_WATCH_S if (port or "").lower() in VIRTUAL else _WATCH_S
+        seconds = _VIRTUAL_WATCH_S if on.is_virtual else _WATCH_S
     if not 0 < seconds < math.inf:
         raise BangbangError(f"Cannot watch for {seconds:g} s. Give --seconds a positive number.")
     witness = Witness(report) if report else None
@@ -66,8 +52,8 @@ def doctor(
         if not as_json:
             _print(check)
 
-    checkup = Checkup(check_timeout(timeout), seconds, note, _show_counts, axis, witness)
-    checkup.run(port, rig or "rig.toml")
+    checkup = Checkup(check_timeout(on.timeout), seconds, note, _show_counts, on.axis, witness)
+    checkup.run(on.port, on.rig or "rig.toml")
     if witness:
         witness.write(checks)
     problems = sum(check.result == "problem" for check in checks)
@@ -75,7 +61,7 @@ def doctor(
         _print_json(checks, checkup.measured, not problems)
     else:
         if report:
-            _say(f"Wrote {report}. It holds nothing personal: please send it to the project.")
+            say(f"Wrote {report}. It holds nothing personal: please send it to the project.")
         print(f"{problems or 'No'} problem{'s' * (problems != 1)} found.")
     raise typer.Exit(1 if problems else 0)
 
@@ -89,18 +75,12 @@ def _print_json(checks: list[Check], measured: dict[str | None, Watched], ok: bo
     }
     if any(each):  # the axes have names
         result["axes"] = each
-    print(json.dumps(result, indent=2))
+    print_json(result)
 
 
 def _print(check: Check) -> None:
     mark = "PROBLEM" if check.result == "problem" else check.result
-    _say(f"{mark:<8} {check.name:<9} {f'{check.axis}: ' if check.axis else ''}{check.text}")
-
-
-def _say(text: str) -> None:
-    from bangbang_host.views.summary import printable
-
-    print(printable(text), flush=True)
+    say(f"{mark:<8} {check.name:<9} {f'{check.axis}: ' if check.axis else ''}{check.text}")
 
 
 def _show_counts(moved_counts: list[int], left_s: float) -> None:

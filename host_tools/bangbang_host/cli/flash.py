@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bangbang_host.cli import _board as board
+from bangbang_host.cli._console import on_terminal, say
+from bangbang_host.cli._options import option
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
@@ -22,23 +24,14 @@ if TYPE_CHECKING:
     from bangbang_host.link.messages import Status
     from bangbang_host.rig import Rig
 
+_IMAGE = "The MicroPython image, if the board needs one; by default, the official one."
+_YES = "Agree to install MicroPython and to replace main.py."
+
 
 def flash(
-    image: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="The MicroPython image, if the board needs one; by default, the official one.",
-            show_default=False,
-        ),
-    ] = None,
-    yes: Annotated[
-        bool,
-        typer.Option("--yes", "-y", help="Agree to install MicroPython and to replace main.py."),
-    ] = False,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    on: board.Options,
+    image: Annotated[Path | None, option("FILE", _IMAGE)] = None,
+    yes: Annotated[bool, option(None, _YES, "--yes", "-y")] = False,
 ) -> None:
     """Install the firmware and the rig's settings, and MicroPython if the board needs it."""
     from bangbang_host.connecting import open_port
@@ -48,25 +41,25 @@ def flash(
     from bangbang_host.link.session import START_TIMEOUTS, Session, check_timeout
     from bangbang_host.virtual.continuity import forget
 
-    loaded = board.needed_rig(rig)
+    loaded = on.needed_rig()
     if image:
         check_image(image, loaded.board)
     consent = partial(_require_consent, yes)
     opener = partial(open_port, rig=loaded, flashed=False)
-    preparer = Preparer(loaded, port, check_timeout(timeout), image, opener, consent, _bar)
+    preparer = Preparer(loaded, on.port, check_timeout(on.timeout), image, opener, consent, _bar)
     with preparer.prompt() as (opened, remote):
         new = "newly installed " * preparer.installed
-        _say(
+        say(
             f"{opened.name}: {remote.identity.machine}, {new}MicroPython {remote.identity.release}."
         )
         if image and not preparer.installed:
-            _say(f"That is new enough, so {image.name} is not used.")
+            say(f"That is new enough, so {image.name} is not used.")
         forget(opened)
         _copy(remote, loaded, yes)
-        session = Session(opened, START_TIMEOUTS * timeout)
+        session = Session(opened, START_TIMEOUTS * on.timeout)
         statuses = [session.ping(each.channel) for each in loaded.axes]
     motors = "motor" if len(statuses) == 1 else f"{len(statuses)} motors"
-    _say(f"The firmware is running at {statuses[0].rate_hz:,} Hz, with the {motors} off.")
+    say(f"The firmware is running at {statuses[0].rate_hz:,} Hz, with the {motors} off.")
     for each, status in zip(loaded.axes, statuses, strict=True):
         if each.model and not status.calibrated:
             raise BangbangError(
@@ -74,8 +67,9 @@ def flash(
                 "this rate_hz. Run `bangbang calibrate`."
             )
     if opened.name in VIRTUAL:
-        _say("A virtual board keeps no files: for every other command it comes ready flashed.")
-    _say(_next_step(statuses, _repeated("--port", port and opened.name) + _repeated("--rig", rig)))
+        say("A virtual board keeps no files: for every other command it comes ready flashed.")
+    repeated = _repeated("--port", on.port and opened.name) + _repeated("--rig", on.rig)
+    say(_next_step(statuses, repeated))
 
 
 def _copy(remote: Remote, rig: Rig, yes: bool) -> None:
@@ -89,11 +83,11 @@ def _copy(remote: Remote, rig: Rig, yes: bool) -> None:
     with _bar("Copying the firmware") as progress:
         done = install(remote, rig, found, with_main=with_main, progress=progress)
     written = f"{len(done.written)} file{'s' * (len(done.written) != 1)}"
-    _say(f"Copied and verified {written}; {len(done.unchanged)} unchanged.")
+    say(f"Copied and verified {written}; {len(done.unchanged)} unchanged.")
     if done.old_main:
-        _say(f"Your main.py is now {done.old_main} on the board.")
+        say(f"Your main.py is now {done.old_main} on the board.")
     if not with_main:
-        _say(
+        say(
             "Kept your main.py, which runs at the next reset; --yes replaces it. "
             "While it runs, the board answers only if it uses Axis(serve=True)."
         )
@@ -106,14 +100,13 @@ def _warn_of_lost_models(found: Contents, rig: Rig) -> None:
         renamed = len(found.axes) == 1 and rig.model is not None
         if name in calibrated or renamed or not isinstance(model := settings.get("model"), dict):
             continue
-        lines = [
+        say(
             f"Warning: this drops the board's calibrated model, which {rig.path or rig.name} "
             "lacks. To have it back, add these lines there and flash again:",
             f"[{name}.model]" if name else "[model]",
             *(f"{key} = {json.dumps(value)}" for key, value in model.items() if value is not None),
-        ]
-        for line in lines:
-            _say(line, err=True)
+            err=True,
+        )
 
 
 def _repeated(flag: str, value: str | None) -> str:
@@ -132,24 +125,14 @@ def _next_step(statuses: list[Status], options: str) -> str:
     return f"Next: switch the motor's supply on, and run `bangbang {command}{options}`."
 
 
-def _say(text: str, err: bool = False) -> None:
-    from bangbang_host.views.summary import printable
-
-    typer.echo(printable(text), err=err)
-
-
-def _on_terminal() -> bool:
-    return sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
-
-
 def _agrees(yes: bool, question: str) -> bool:
-    return yes or (_on_terminal() and typer.confirm(question))
+    return yes or (on_terminal() and typer.confirm(question))
 
 
 def _require_consent(yes: bool, reason: str, question: str) -> None:
     if yes:
-        _say(f"{reason} {question} Yes.")
-    elif not _on_terminal():
+        say(f"{reason} {question} Yes.")
+    elif not on_terminal():
         raise BangbangError(f"{reason} {question} To agree, add --yes.")
     elif not typer.confirm(f"{reason} {question}"):
         raise BangbangError("Nothing was installed. Run `bangbang flash` again when you are ready.")
@@ -167,7 +150,7 @@ def _bar(label: str) -> Iterator[Progress]:
             if not bar.tasks:
                 bar.add_task(label)
                 if bar.disable:
-                    _say(f"{label}...")
+                    say(f"{label}...")
             bar.update(bar.task_ids[0], completed=done_bytes, total=total_bytes)
 
         yield show

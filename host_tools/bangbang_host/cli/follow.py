@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bangbang_host.cli import _board as board
 from bangbang_host.cli import _log_options as log_options
 from bangbang_host.cli import _motion as motion
+from bangbang_host.cli._options import Json, Out
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
@@ -20,31 +22,25 @@ _FILE = "A table with a column of time and one of position, such as a CSV file."
 
 
 def follow(
+    asked: motion.Limits,
+    on: board.AxisOptions,
     file: Annotated[Path, typer.Argument(metavar="FILE", help=_FILE, show_default=False)],
-    hold: motion.HoldOption = False,
-    after: motion.AfterOption = None,
-    max_speed: motion.MaxSpeedOption = None,
-    max_accel: motion.MaxAccelOption = None,
-    max_drive: motion.MaxDriveOption = None,
-    max_current: motion.MaxCurrentOption = None,
+    hold: motion.Hold = False,
+    after: motion.AfterArrival = None,
     decimal: log_options.Decimal = None,
-    out: board.OutOption = None,
-    as_json: board.JsonOption = False,
-    axis: board.AxisOption = None,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    out: Out = None,
+    as_json: Json = False,
 ) -> None:
     """Go to the start of a path, and follow it. A path that is too quick is refused first."""
     from bangbang_host import arguments
 
-    loaded = board.one_axis(board.needed_rig(rig), axis)
-    limits = motion.limits(max_speed, max_accel, max_drive, max_current)
+    loaded = board.one_axis(on.needed_rig(), on.axis)
+    limits: Any = asdict(asked)
     ending = motion.ending(after, hold, [loaded])
     path = _checked_path(file, decimal, loaded, arguments.limits(limits, loaded, "follow"))
     first, last = (float(path.position_counts[end]) for end in (0, -1))
     log = motion.Log(out)
-    with board.connected(port, loaded, timeout) as motor:
+    with on.connected(loaded) as motor:
         if not motor.status().zero_known:
             typer.echo(motion.FRESH_ZERO, err=True)
         with log.kept(), motor.record(log.path, setpoints=True) as recording:
@@ -54,7 +50,7 @@ def follow(
             path.send(motor, after=ending, **limits)
             motor.move_to(last, wait=False, after=ending, **limits)
             motor.wait(tail_s=motion.TAIL_S)
-        name = board.axis_names(loaded)[loaded.channel]
+        name = list(board.rigs_by_name(loaded))[loaded.channel]
         motion.print_result({name: recording.run}, {name: motor}, log.path, as_json)
 
 

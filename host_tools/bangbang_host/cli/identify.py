@@ -1,71 +1,51 @@
 """bangbang identify: a motor's model from anyone's log."""
 
 import dataclasses
-import json
 import math
-import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bangbang_host.cli import _log_options as log_options
+from bangbang_host.cli._console import print_json, say
+from bangbang_host.cli._options import Json, option
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
     from bangbang_host.identify.identify import Identified
     from bangbang_host.logs.outside import Log
 
-_PANEL = "Writing the model"
+_option = partial(option, panel="Writing the model")
+_FULL_DRIVE = "Full drive in the log's units, such as 255."
+_COUNTS_PER_UNIT = "Counts in one unit of the log's position, or counts/s in one of its speed."
 
 
 def identify(
+    options: log_options.ToFit,
     file: Annotated[Path, typer.Argument(help="A log of time, drive, and position or speed.")],
-    time: log_options.Time = None,
-    drive: log_options.Drive = None,
-    position: log_options.Position = None,
-    speed: log_options.Speed = None,
-    time_unit: log_options.TimeUnit = None,
-    period: log_options.Period = None,
-    step: log_options.Step = None,
-    decimal: log_options.Decimal = None,
-    write: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="RIG", help="Write the model to this rig file.", rich_help_panel=_PANEL
-        ),
-    ] = None,
-    full_drive: Annotated[
-        float | None,
-        typer.Option(help="Full drive in the log's units, such as 255.", rich_help_panel=_PANEL),
-    ] = None,
-    counts_per_unit: Annotated[
-        float | None,
-        typer.Option(
-            help="Counts in one unit of the log's position, or counts/s in one of its speed.",
-            rich_help_panel=_PANEL,
-        ),
-    ] = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace the rig's model.", rich_help_panel=_PANEL)
-    ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    write: Annotated[Path | None, _option("RIG", "Write the model to this rig file.")] = None,
+    full_drive: Annotated[float | None, _option(None, _FULL_DRIVE)] = None,
+    counts_per_unit: Annotated[float | None, _option(None, _COUNTS_PER_UNIT)] = None,
+    force: Annotated[bool, _option(None, "Replace the rig's model.", "--force")] = False,
+    as_json: Json = False,
 ) -> None:
     """Fit gain, time constant, friction and delay to a log of your own."""
     from bangbang_host.identify.identify import identify as fit
-    from bangbang_host.logs.outside import LogOptions, read_log
 
     for flag, value in (("--full-drive", full_drive), ("--counts-per-unit", counts_per_unit)):
         if value is not None and not (0 < value < math.inf and write):
             raise BangbangError(f"{flag} takes a number above zero, and goes with --write RIG.")
-    log = read_log(file, LogOptions(time, drive, position, speed, time_unit, period, step, decimal))
+    log = options.read(file)
     found = fit(log)
     lines = _summary(found)
     if write:
         lines += _write(write, found, _full_drive(log, full_drive), counts_per_unit, force)
-    text = json.dumps(dataclasses.asdict(found), indent=2) if as_json else "\n".join(lines)
-    encoding = sys.stdout.encoding or "utf-8"  # a column's name may be in any script
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    if as_json:
+        print_json(dataclasses.asdict(found))
+    else:
+        say(*lines)
 
 
 def _summary(found: "Identified") -> list[str]:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,9 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from bangbang_host.cli._board import naming
+from bangbang_host.cli._console import on_terminal as _on_terminal
+from bangbang_host.cli._console import say
+from bangbang_host.cli._options import option
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
@@ -24,33 +26,29 @@ _BOARD_HELP = (
 )
 
 
-def _option(metavar: str, help: str) -> object:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
 def init(
-    board: Annotated[_Text, _option("NAME", _BOARD_HELP)] = None,
+    board: Annotated[_Text, option("NAME", _BOARD_HELP)] = None,
     driver: Annotated[
         _Text,
-        _option("NAME", "drv8833, drv8871, tb6612fng, l298n, bts7960, pwm-dir, or a .toml file."),
+        option("NAME", "drv8833, drv8871, tb6612fng, l298n, bts7960, pwm-dir, or a .toml file."),
     ] = None,
     axes: Annotated[
-        _Text, _option("NAMES", "For several motors: up to four names, such as left,right.")
+        _Text, option("NAMES", "For several motors: up to four names, such as left,right.")
     ] = None,
     counts_per_rev: Annotated[
-        _Text, _option("COUNTS", "Counts in a turn of the output: 4 x pulses x gear ratio.")
+        _Text, option("COUNTS", "Counts in a turn of the output: 4 x pulses x gear ratio.")
     ] = None,
     distance_per_count: Annotated[
-        _Text, _option("LENGTH", "For a cart, instead: the travel of one count, such as 15um.")
+        _Text, option("LENGTH", "For a cart, instead: the travel of one count, such as 15um.")
     ] = None,
     encoder_pins: Annotated[
-        _Text, _option("A,B", "Two GPIO numbers an axis. On a Pico: 2,3.")
+        _Text, option("A,B", "Two GPIO numbers an axis. On a Pico: 2,3.")
     ] = None,
     bridge_pins: Annotated[
-        _Text, _option("A,B", "Two GPIO numbers an axis. On a Pico: 6,7.")
+        _Text, option("A,B", "Two GPIO numbers an axis. On a Pico: 6,7.")
     ] = None,
     enable_pins: Annotated[
-        _Text, _option("PINS", "For the bridge's enables, or none to tie them high.")
+        _Text, option("PINS", "For the bridge's enables, or none to tie them high.")
     ] = None,
     rig: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
         "rig.toml"
@@ -76,10 +74,6 @@ def init(
     draft = replace(draft, scale=_scale(counts_per_rev, distance_per_count, chosen))
     write_text(rig, SavedText(new_rig_text(draft, _as_saved(board, chosen.name, rig), driver)))
     _show(load_rig(rig), rig)
-
-
-def _on_terminal() -> bool:
-    return sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
 
 
 def _confirm_replacing(path: Path) -> None:
@@ -157,5 +151,4 @@ def _show(rig: "Rig", path: Path) -> None:
         "Next (with no board yet, add --port sim to each):"
         + "".join(f"\n  bangbang {step}{where}" for step in steps),
     ]
-    encoding = sys.stdout.encoding or "utf-8"  # a user's own board may have any letters in it
-    typer.echo("\n\n".join(paragraphs).encode(encoding, "replace").decode(encoding))
+    say(*"\n\n".join(paragraphs).splitlines())

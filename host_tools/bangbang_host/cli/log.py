@@ -2,33 +2,23 @@
 
 import contextlib
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import bangbang_host as bb
 from bangbang_host.cli import _board as board
+from bangbang_host.cli._options import Out, Seconds, option
 from bangbang_host.errors import BangbangError, Fault
-
-if TYPE_CHECKING:
-    from bangbang_host.axes import Axes
-    from bangbang_host.axis import Axis
 
 _SLICE_S = 0.25
 
 
 def log(
-    seconds: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS", help="How long, by the board's clock; by default, until Ctrl-C."
-        ),
-    ] = None,
-    note: Annotated[str, typer.Option(metavar="TEXT", help="Kept in the run file.")] = "",
-    out: board.OutOption = None,
-    axis: board.AxisOption = None,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    on: board.AxisOptions,
+    seconds: Seconds = None,
+    note: Annotated[str, option("TEXT", "Kept in the run file.")] = "",
+    out: Out = None,
 ) -> None:
     """Record motion made by hand, or by a program on the board that uses Axis(serve=True)."""
     from bangbang_host.runs.runfile import new_run_path
@@ -36,7 +26,7 @@ def log(
     if seconds is not None and not seconds > 0:
         raise BangbangError(f"--seconds {seconds:g} would record nothing. Give a positive time.")
     path = out or new_run_path()
-    with board.axes_as_found(port, rig, timeout, axis) as (every, axes):
+    with on.axes_as_found() as (every, axes):
         subject = next(iter(axes.values())) if len(axes) == 1 else every
         with subject.record(path, keep=False, note=note) as recorded:
             typer.echo(f"Recording to {path}. Ctrl-C ends it.", err=True)
@@ -49,7 +39,7 @@ def log(
         raise fault
 
 
-def _wait(every: "Axes", axes: "dict[str, Axis]", seconds: float) -> Fault | None:
+def _wait(every: "bb.Axes", axes: "dict[str, bb.Axis]", seconds: float) -> Fault | None:
     """Until the time is up, or Ctrl-C, or a new fault, which is returned."""
     from bangbang_host.link.frames import fault
 

@@ -2,61 +2,52 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import asdict
+from typing import Annotated, Any
 
 import typer
 
+import bangbang_host as bb
 from bangbang_host.cli import _board as board
 from bangbang_host.cli import _motion as motion
+from bangbang_host.cli._options import Json, Out, option
 from bangbang_host.errors import BangbangError
-
-if TYPE_CHECKING:
-    from bangbang_host.axes import Axes
-    from bangbang_host.runs.run import Run
 
 CONTEXT_SETTINGS = board.NEGATIVE_ARGUMENTS
 _TARGET = "Counts, or with a unit: 90deg, 2rev, 0.5m. For several axes: left=1000 right=-400."
 
 
 def move(
+    limits: motion.Limits,
+    on: board.AxisOptions,
     target: Annotated[
         list[str] | None, typer.Argument(metavar="TARGET", help=_TARGET, show_default=False)
     ] = None,
     by: Annotated[
         list[str] | None,
-        motion.option("DISTANCE", "Move this far from the last target. Repeat it for each axis."),
+        option("DISTANCE", "Move this far from the last target. Repeat it for each axis."),
     ] = None,
-    hold: motion.HoldOption = False,
-    after: motion.AfterOption = None,
+    hold: motion.Hold = False,
+    after: motion.AfterArrival = None,
     end_speed: Annotated[
-        str | None, motion.option("SPEED", "Pass the target at this speed, then brake.")
+        str | None, option("SPEED", "Pass the target at this speed, then brake.")
     ] = None,
-    max_speed: motion.MaxSpeedOption = None,
-    max_accel: motion.MaxAccelOption = None,
-    max_drive: motion.MaxDriveOption = None,
-    max_current: motion.MaxCurrentOption = None,
-    law: Annotated[
-        str, motion.option("default|textbook", "textbook is the paper's law.")
-    ] = "default",
-    out: board.OutOption = None,
-    as_json: board.JsonOption = False,
-    axis: board.AxisOption = None,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    law: Annotated[str, option("default|textbook", "textbook is the paper's law.")] = "default",
+    out: Out = None,
+    as_json: Json = False,
 ) -> None:
     """Move to a position in the least time, log the run and print the result."""
     words = _one_kind(target or [], by or [])
-    options: dict[str, Any] = {**motion.limits(max_speed, max_accel, max_drive, max_current)}
-    loaded = board.needed_rig(rig)
-    to = motion.by_axis(words, board.axis_names(loaded), axis)
-    options["after"] = motion.ending(after, hold, (board.rigs_by_name(loaded)[name] for name in to))
+    loaded = on.needed_rig()
+    rigs = board.rigs_by_name(loaded)
+    to = motion.by_axis(words, rigs, on.axis)
+    options = asdict(limits) | {"after": motion.ending(after, hold, (rigs[name] for name in to))}
     if len(to) == 1:
         options |= {"law": law.lower(), "end_speed": end_speed}
     elif end_speed is not None or law.lower() != "default":
         raise BangbangError("--end-speed and --law are for one axis. Move the axes one at a time.")
     log = motion.Log(out)
-    with board.connected_axes(port, loaded, timeout) as axes:
+    with on.connected_axes(loaded) as axes:
         fresh = not by and not all(axes[name].status().zero_known for name in to)
         with log.kept():
             runs = _move(axes, to, bool(by), log, options)
@@ -77,8 +68,8 @@ def _one_kind(targets: list[str], distances: list[str]) -> list[str]:
 
 
 def _move(
-    axes: Axes, to: dict[str, str], by: bool, log: motion.Log, options: dict[str, Any]
-) -> dict[str, Run]:
+    axes: bb.Axes, to: dict[str, str], by: bool, log: motion.Log, options: dict[str, Any]
+) -> dict[str, bb.Run]:
     if len(to) > 1:
         (axes.move_by if by else axes.move_to)(to, wait=False, out=log.path, **options)
         log.begun = True

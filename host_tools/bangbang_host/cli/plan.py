@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bangbang_host.cli import _board as board
+from bangbang_host.cli._options import AxisName, Json, option
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
@@ -18,29 +19,34 @@ if TYPE_CHECKING:
 
 
 def _option(panel: str, text: str, metavar: str = "NUMBER") -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+    return option(metavar, text, panel=panel)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    position: Annotated[str | None, _option("Start", "Where it starts. The target is 0.")] = None
+    velocity: Annotated[str, _option("Start", "How fast it starts; at rest by default.")] = "0"
+    end_speed: Annotated[str | None, _option("End", "Pass the target at this velocity.")] = None
+    accel: Annotated[str | None, _option("Plant", "Acceleration at full drive.")] = None
+    inertia: Annotated[str | None, _option("Plant", "Mass, or moment of inertia.")] = None
+    force: Annotated[str | None, _option("Plant", "The most force, or torque.")] = None
+    time_constant: Annotated[str | None, _option("Plant", "Of the damping.", "SECONDS")] = None
+    friction: Annotated[str | None, _option("Plant", "A share of full drive.", "SHARE")] = None
+    load: Annotated[str | None, _option("Plant", "Likewise; + pushes to +.", "SHARE")] = None
+    max_speed: Annotated[str | None, _option("Limits", "The highest speed.")] = None
+    max_accel: Annotated[str | None, _option("Limits", "The highest acceleration.")] = None
+    max_drive: Annotated[str | None, _option("Limits", "A share of full drive.", "SHARE")] = None
+    max_current: Annotated[str | None, _option("Limits", "A share of stall.", "SHARE")] = None
 
 
 def plan(
-    position: Annotated[str | None, _option("Start", "Where it starts. The target is 0.")] = None,
-    velocity: Annotated[str, _option("Start", "How fast it starts; at rest by default.")] = "0",
-    end_speed: Annotated[str | None, _option("End", "Pass the target at this velocity.")] = None,
+    typed: Numbers,
     rig: Annotated[
         str | None,
         _option("Plant", "Use a rig's model, limits and units. Other options win.", "NAME|FILE"),
     ] = None,
-    axis: board.AxisOption = None,
-    accel: Annotated[str | None, _option("Plant", "Acceleration at full drive.")] = None,
-    inertia: Annotated[str | None, _option("Plant", "Mass, or moment of inertia.")] = None,
-    force: Annotated[str | None, _option("Plant", "The most force, or torque.")] = None,
-    time_constant: Annotated[str | None, _option("Plant", "Of the damping.", "SECONDS")] = None,
-    friction: Annotated[str | None, _option("Plant", "A share of full drive.", "SHARE")] = None,
-    load: Annotated[str | None, _option("Plant", "Likewise; + pushes to +.", "SHARE")] = None,
-    max_speed: Annotated[str | None, _option("Limits", "The highest speed.")] = None,
-    max_accel: Annotated[str | None, _option("Limits", "The highest acceleration.")] = None,
-    max_drive: Annotated[str | None, _option("Limits", "A share of full drive.", "SHARE")] = None,
-    max_current: Annotated[str | None, _option("Limits", "A share of stall.", "SHARE")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    axis: AxisName = None,
+    as_json: Json = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the phase plane.")] = None,
 ) -> None:
     """Work out the fastest move from a position and velocity to rest at 0.
@@ -49,26 +55,16 @@ def plan(
 
     Bare numbers are in any consistent units. With --rig they are counts, and 90deg or 120rpm work.
     """
-    from bangbang_host.rig import load_rig
     from bangbang_host.theory import optimum, reach_speed
 
-    if position is None and end_speed is None:
+    if typed.position is None and typed.end_speed is None:
         raise typer.BadParameter("Give --position, or --end-speed for the time to reach a speed.")
     if axis is not None and rig is None:
         raise BangbangError("--axis names an axis of a rig. Give --rig too.")
-    loaded = board.one_axis(load_rig(rig), axis) if rig is not None else None
-    given = _numbers(
-        loaded,
-        **{"position": position, "velocity": velocity, "accel": accel, "inertia": inertia},
-        **{"force": force, "time_constant": time_constant, "friction": friction, "load": load},
-        **{"max_speed": max_speed, "max_accel": max_accel, "end_speed": end_speed},
-        **{"max_drive": max_drive, "max_current": max_current},
-    )
-    start, speed, end = (
-        given.pop("position", None),
-        given.pop("velocity"),
-        given.pop("end_speed", 0),
-    )
+    loaded = board.calibrated_axis(rig, axis)
+    given = _numbers(loaded, typed)
+    start, speed = given.pop("position", None), given.pop("velocity")
+    end = given.pop("end_speed", 0)
     try:
         plant = _plant(loaded, given)
         best = (
@@ -87,13 +83,13 @@ def plan(
         typer.echo(f"Picture: {typer.format_filename(plot)}", err=True)
 
 
-def _numbers(rig: Rig | None, **texts: str | None) -> dict[str, float]:
+def _numbers(rig: Rig | None, typed: Numbers) -> dict[str, float]:
     from bangbang_host.rig.units import parse_accel, parse_number, parse_position, parse_speed
 
     with_units = {"position": parse_position, "velocity": parse_speed, "max_speed": parse_speed}
     with_units |= {"accel": parse_accel, "max_accel": parse_accel, "end_speed": parse_speed}
     numbers = {}
-    for name, text in texts.items():
+    for name, text in asdict(typed).items():
         if text is None:
             continue
         parse = with_units.get(name)
@@ -115,8 +111,6 @@ def _plant(rig: Rig | None, given: dict[str, Any]) -> Plant:
         given["accel"] = DoubleIntegrator(given.pop("inertia"), given.pop("force")).accel
     if rig and rig.model:
         return replace(plant_for(rig.model, rig.limits), **given)
-    if rig:
-        raise BangbangError("That rig has no model yet. Run `bangbang calibrate` first.")
     if "accel" not in given:
         raise BangbangError("The plant is unknown. Give --accel, --inertia with --force, or --rig.")
     return Plant(**given)

@@ -7,17 +7,17 @@ import math
 import signal
 import threading
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import bangbang_host as bb
 from bangbang_host.cli import _board as board
 from bangbang_host.cli import _motion as motion
+from bangbang_host.cli._options import Json, Out, Seconds
 from bangbang_host.errors import BangbangError
-
-if TYPE_CHECKING:
-    from bangbang_host.axes import Axes
 
 CONTEXT_SETTINGS = board.NEGATIVE_ARGUMENTS
 _SPEED = "Counts/s, or with a unit: 120rpm, -0.5m/s. For several axes: left=60rpm right=90rpm."
@@ -26,41 +26,32 @@ _JUDGED_SAMPLES = 500_000  # a run may last for hours, and judging it takes it a
 
 
 def run(
+    limits: motion.RunLimits,
+    on: board.AxisOptions,
     speed: Annotated[list[str], typer.Argument(metavar="SPEED", help=_SPEED, show_default=False)],
-    seconds: Annotated[
-        float | None,
-        motion.option("SECONDS", "How long, by the board's clock; by default, until Ctrl-C."),
-    ] = None,
-    max_accel: motion.MaxAccelOption = None,
-    max_drive: motion.MaxDriveOption = None,
-    max_current: motion.MaxCurrentOption = None,
-    out: board.OutOption = None,
-    as_json: board.JsonOption = False,
-    axis: board.AxisOption = None,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    seconds: Seconds = None,
+    out: Out = None,
+    as_json: Json = False,
 ) -> None:
     """Reach a speed in the least time, keep it, and then brake to rest."""
     from bangbang_host import arguments
 
     if seconds is not None and not 0 < seconds < math.inf:
         raise BangbangError(f"--seconds {seconds:g} is no length of time. Give a positive one.")
-    loaded = board.needed_rig(rig)
-    speeds = motion.by_axis(speed, board.axis_names(loaded), axis)
+    loaded = on.needed_rig()
     rigs = board.rigs_by_name(loaded)
+    speeds = motion.by_axis(speed, rigs, on.axis)
     turning = [name for name, text in speeds.items() if arguments.speed(text, rigs[name])]
     if not turning:
         raise BangbangError("A speed of 0 moves nothing. To stop a motor, use `bangbang stop`.")
-    limits = motion.limits(None, max_accel, max_drive, max_current)
     log = motion.Log(out)
-    with board.connected_axes(port, loaded, timeout) as axes:
+    with on.connected_axes(loaded) as axes:
         with (
             log.kept(),
             axes.record(log.path, keep=False) as recordings,
             _ctrl_c() as asked_to_stop,
         ):
-            axes.run(speeds, **limits)
+            axes.run(speeds, **asdict(limits))
             log.begun = True
             if seconds is None:
                 typer.echo("Running. Ctrl-C brakes to rest.", err=True)
@@ -91,7 +82,7 @@ def _ctrl_c() -> Iterator[threading.Event]:
 
 
 def _keep_running(
-    axes: Axes, names: list[str], seconds: float, asked_to_stop: threading.Event
+    axes: bb.Axes, names: list[str], seconds: float, asked_to_stop: threading.Event
 ) -> None:
     clock = axes[names[0]]
     end_s = clock.time_s + seconds
@@ -105,12 +96,10 @@ def _keep_running(
             return
 
 
-def _print(axes: Axes, names: list[str], path: Path, samples: int, as_json: bool) -> None:
-    from bangbang_host.runs.runfile import read_runs
-
+def _print(axes: bb.Axes, names: list[str], path: Path, samples: int, as_json: bool) -> None:
     if samples > _JUDGED_SAMPLES and not as_json:
         print(f"Stopped at {board.places({name: axes[name] for name in names})}.")
         print(f"Logged {samples:,} samples in {path}. `bangbang validate` can judge them.")
     else:
-        logged = dict(zip(axes, read_runs(path).values(), strict=True))
+        logged = dict(zip(axes, bb.read_runs(path).values(), strict=True))
         motion.print_result({name: logged[name] for name in names}, axes, path, as_json)

@@ -3,33 +3,25 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from bangbang_host.cli import _board as board
+from bangbang_host.cli._options import option
 from bangbang_host.errors import BangbangError
 
 _LONGEST_S = 1_000_000  # Qt's timers count milliseconds in 31 bits
 
 
 def scope(
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Record to this run file from the start."),
-    ] = None,
-    seconds: Annotated[float | None, typer.Option(help="Close the window after this long.")] = None,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    axis: board.AxisOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
+    on: board.AxisOptions,
+    out: Annotated[Path | None, option("FILE", "Record to this run file from the start.")] = None,
+    seconds: Annotated[float | None, option(None, "Close the window after this long.")] = None,
 ) -> None:
     """Watch position, speed, drive and the phase plane live. Closing it stops the motors."""
-    from bangbang_host.link.port import VIRTUAL
     from bangbang_host.views.scope.feed import Feed, tally
 
     if seconds is not None and not 0 < seconds <= _LONGEST_S:
         raise BangbangError(f"--seconds {seconds:g} is no use. Give above 0, up to {_LONGEST_S:,}.")
-    loaded = board.needed_rig(rig)
-    chosen = board.chosen_axes(loaded, axis)
+    loaded = on.needed_rig()
+    chosen = loaded.on_axis(on.axis)
     try:
         from bangbang_host.views.scope.app import show, start_qt
     except ModuleNotFoundError:
@@ -39,10 +31,10 @@ def scope(
     except ImportError as error:
         raise BangbangError(f"Qt cannot load ({error}). Install the library it names.") from None
     start_qt()
-    connected = board.connected_axes if len(chosen) > 1 else board.connected
-    with connected(port, chosen[0], timeout) as motors:
-        feed = Feed(motors, virtual=(port or "").lower() in VIRTUAL, out=out)
-        names = "bangbang scope", loaded.name, axis, port
+    connected = on.connected_axes if on.axis is None and len(loaded.axes) > 1 else on.connected
+    with connected(chosen) as motors:
+        feed = Feed(motors, virtual=on.is_virtual, out=out)
+        names = "bangbang scope", loaded.name, on.axis, on.port
         try:
             show(feed, " - ".join(filter(None, names)), seconds)
         finally:

@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
 import typer
 
+import bangbang_host as bb
 from bangbang_host.cli import _board as board
-
-if TYPE_CHECKING:
-    from bangbang_host.link.messages import Status
-    from bangbang_host.rig import Rig
+from bangbang_host.cli._console import print_json_by_axis
+from bangbang_host.cli._options import Json
 
 
-def status(
-    as_json: board.JsonOption = False,
-    axis: board.AxisOption = None,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
-) -> None:
+def status(on: board.AxisOptions, as_json: Json = False) -> None:
     """Show the position, speed, heat and any fault. Exits 1 if there is a fault."""
-    with board.axes_as_found(port, rig, timeout, axis) as (_, axes):
+    with on.axes_as_found() as (_, axes):
         now = {name: each.status() for name, each in axes.items()}
     if as_json:
-        plain = {name: asdict(each) for name, each in now.items()}
-        print(json.dumps({"axes": plain} if len(now) > 1 else plain.popitem()[1], indent=2))
+        print_json_by_axis({name: asdict(each) for name, each in now.items()})
     else:
         parts = {name: _lines(each, axes[name].rig) for name, each in now.items()}
         if len(now) > 1:
@@ -36,7 +26,7 @@ def status(
     raise typer.Exit(1 if any(each.fault for each in now.values()) else 0)
 
 
-def _lines(now: Status, rig: Rig | None) -> list[str]:
+def _lines(now: bb.Status, rig: bb.Rig | None) -> list[str]:
     from bangbang_host.link.frames import fault
     from bangbang_host.rig.wiring import noise_advice
 
@@ -55,7 +45,7 @@ def _lines(now: Status, rig: Rig | None) -> list[str]:
     return [*lines, str(fault(now.fault)) if now.fault else "No fault."]
 
 
-def _heat(heat: float, rig: Rig | None) -> str:
+def _heat(heat: float, rig: bb.Rig | None) -> str:
     if rig and rig.continuous_current:  # heat goes with the square of the current
         return f"{heat / rig.continuous_current**2:.0%} of what continuous_current allows"
     return f"{heat:.1%} of what a lasting stall would cause"

@@ -2,71 +2,55 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bangbang_host.cli import _board as board
 from bangbang_host.cli import _log_options as log
+from bangbang_host.cli._console import print_json
+from bangbang_host.cli._options import AxisName, Json, option
 from bangbang_host.errors import BangbangError
 
 if TYPE_CHECKING:
-    from bangbang_host.rig import Rig
     from bangbang_host.runs.run import Run
     from bangbang_host.validation.verdict import AxesVerdict, Verdict
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def validate(
+    options: log.ToValidate,
     file: Annotated[Path, typer.Argument(metavar="RUN.csv", help="A run, or a log of your own.")],
     rig: Annotated[
-        str | None, _option("NAME|FILE", "Judge by this rig's model, not the run's own.")
+        str | None, option("NAME|FILE", "Judge by this rig's model, not the run's own.")
     ] = None,
     target: Annotated[
-        str | None, _option("POSITION", "Where it was meant to go, such as 1000 or 90deg.")
+        str | None, option("POSITION", "Where it was meant to go, such as 1000 or 90deg.")
     ] = None,
     band: Annotated[
-        str | None, _option("DISTANCE", "How near is there; by default, the rig's band.")
+        str | None, option("DISTANCE", "How near is there; by default, the rig's band.")
     ] = None,
-    axis: board.AxisOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    axis: AxisName = None,
+    as_json: Json = False,
     plot: Annotated[
-        Path | None, _option("FILE", "Where to draw it; by default, RUN.png beside the run.")
+        Path | None, option("FILE", "Where to draw it; by default, RUN.png beside the run.")
     ] = None,
     no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw nothing.")] = False,
-    time: log.Time = None,
-    drive: log.Drive = None,
-    position: log.Position = None,
-    speed: log.Speed = None,
-    time_unit: log.TimeUnit = None,
-    period: log.Period = None,
-    step: log.Step = None,
-    decimal: log.Decimal = None,
-    target_column: log.TargetColumn = None,
 ) -> None:
     """Compare a run with the fastest possible move. Exits 0 only on a pass.
 
     A log from another controller needs --rig, and --target unless it has a column of targets.
     """
-    from bangbang_host.logs.outside import LogOptions
     from bangbang_host.runs.runfile import chosen_axis, is_run_file, read_runs
     from bangbang_host.validation import judge
     from bangbang_host.views.summary import summary
 
     if plot and no_plot:
         raise BangbangError("--plot and --no-plot disagree. Give only one of them.")
-    options = LogOptions(
-        time, drive, position, speed, time_unit, period, step, decimal, target_column
-    )
     if not is_run_file(file):
-        outside = log.read_as_run(file, options, calibrated_axis(rig, axis), target)
+        outside = log.read_as_run(file, options, board.calibrated_axis(rig, axis), target)
         runs, axis = {"": _amended(outside, None, None, band)}, None
-    elif options == LogOptions():
+    elif not options.are_given:
         runs = read_runs(file)
         if axis is not None or target is not None or len(runs) == 1:
             axis = chosen_axis(runs, axis, file)
@@ -84,21 +68,10 @@ def validate(
     verdict = judge.validate_axis(runs, axis or "") if is_one else judge.validate(runs)
     picture = None if no_plot else _draw(run, verdict, file, plot)
     if as_json:
-        print(json.dumps({**verdict.as_dict(), "plot": picture and str(picture)}, indent=2))
+        print_json({**verdict.as_dict(), "plot": picture and str(picture)})
     else:
         print(summary(verdict, picture))
     raise typer.Exit(0 if verdict.passed else 1)
-
-
-def calibrated_axis(rig: str | None, axis: str | None) -> Rig | None:
-    from bangbang_host.rig import load_rig
-
-    if rig is None:
-        return None
-    chosen = board.one_axis(load_rig(rig), axis)
-    if not chosen.model:
-        raise BangbangError(f"{rig} has no model yet. Run `bangbang calibrate` or `identify`.")
-    return chosen
 
 
 def _amended(run: Run, rig: str | None, target: str | None, band: str | None) -> Run:
@@ -106,7 +79,7 @@ def _amended(run: Run, rig: str | None, target: str | None, band: str | None) ->
     from bangbang_host.validation.judge import amended
 
     has_axes = rig is not None and load_rig(rig).axis is not None
-    loaded = calibrated_axis(rig, run.info.axis or None if has_axes else None)
+    loaded = board.calibrated_axis(rig, run.info.axis or None if has_axes else None)
     scale = loaded.scale if loaded else run.info.scale
     return amended(
         run,

@@ -12,21 +12,16 @@ _POSITION = "What to call it, if not 0. For several axes: left=90deg right=0."
 
 
 def zero(
+    on: board.AxisOptions,
     position: Annotated[
         list[str] | None, typer.Argument(metavar="[POSITION]", help=_POSITION, show_default=False)
     ] = None,
-    axis: board.AxisOption = None,
-    port: board.PortOption = None,
-    rig: board.RigOption = None,
-    timeout: board.TimeoutOption = board.TIMEOUT_S,
 ) -> None:
     """Make the present position zero. Nothing moves."""
     from bangbang_host import arguments
 
-    with board.axes_as_found(port, rig, timeout, axis) as (every, axes):
-        typed = (
-            motion.by_axis(position, list(every), axis) if position else dict.fromkeys(axes, "0")
-        )
+    with on.axes_as_found() as (every, axes):
+        typed = motion.by_axis(position, every, on.axis) if position else dict.fromkeys(axes, "0")
         counts = {name: arguments.counts(text, axes[name].rig) for name, text in typed.items()}
         for name in counts:
             axes[name].zero(counts[name])

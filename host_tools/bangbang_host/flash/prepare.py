@@ -49,8 +49,8 @@ def too_old(identity: Identity, board: Board | None) -> str | None:
     return reason
 
 
-def _patiently(attempt: Callable[[], _T], patience_s: float) -> _T:
-    deadline_s = time.monotonic() + patience_s
+def _retried(attempt: Callable[[], _T], timeout_s: float) -> _T:
+    deadline_s = time.monotonic() + timeout_s
     while time.monotonic() < deadline_s:
         with contextlib.suppress(BangbangError):
             return attempt()
@@ -132,7 +132,7 @@ class Preparer:
             self._find = discovery.follower(port.name)
             return port
 
-        return _patiently(attempt, _BLINK_S * (self._board.chip == "esp32s3"))
+        return _retried(attempt, _BLINK_S * (self._board.chip == "esp32s3"))
 
     def _remote(self, port: Port) -> Remote | None:
         try:
@@ -187,11 +187,11 @@ class Preparer:
             return lambda: self._copy_uf2(image)
         if self._usb_ids == discovery.ESP_NATIVE:  # esptool would lose this port as it connects
             remote.enter_bootloader()
-            return lambda: self._write_esp(image, _patiently(self._rom_device, _RESTART_S))
+            return lambda: self._write_esp(image, _retried(self._rom_device, _RESTART_S))
         return lambda: self._write_esp(image, port.name)
 
     def _device(self) -> str:
-        return str(_patiently(self._find, _BLINK_S))
+        return str(_retried(self._find, _BLINK_S))
 
     def _rom_device(self) -> str:
         if discovery.usb_ids(device := self._device()) != discovery.ESP_ROM:
@@ -232,7 +232,7 @@ class Preparer:
                 return port, remote
 
         try:
-            port, remote = _patiently(attempt, _RESTART_S)
+            port, remote = _retried(attempt, _RESTART_S)
         except BangbangError as error:
             raise BangbangError(
                 f"The image is written. {error} Press RESET, and flash again."

@@ -98,7 +98,7 @@ class _Serial:
         began_s = self._port.clock()
         while len(self._waiting) < size:
             self._listen()
-            self.check_patience(began_s, 1)
+            self.check_time(began_s, 1)
         data = bytes(self._waiting[:size])
         del self._waiting[:size]
         return data
@@ -114,10 +114,10 @@ class _Serial:
             del self._waiting[: -len(_PROMPT)]
             if self._listen():
                 heard_s = clock()
-            self.check_patience(heard_s, 1)
-            self.check_patience(began_s, 4)  # some other firmware may talk for ever
+            self.check_time(heard_s, 1)
+            self.check_time(began_s, 4)  # some other firmware may talk for ever
 
-    def check_patience(self, since_s: float, timeouts: int) -> None:
+    def check_time(self, since_s: float, timeouts: int) -> None:
         if self._port.clock() - since_s > timeouts * self._timeout_s:
             raise Silence(
                 f"MicroPython has stopped answering on {self._port.name}. "
@@ -140,7 +140,7 @@ class _Transport(SerialTransport):  # type: ignore[misc]
         data, began_s = bytearray(), self._clock()
         while not data.endswith(ending):
             data += self.serial.read(1)
-            self.serial.check_patience(began_s, 20)
+            self.serial.check_time(began_s, 20)
         return bytes(data)
 
 

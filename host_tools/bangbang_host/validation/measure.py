@@ -140,10 +140,7 @@ def _switches(
     attempt: Attempt, inside: NDArray[np.bool_], best: Trajectory
 ) -> tuple[int | None, int]:
     """The switches that the move made, and those that the optimum makes."""
-    drive, planned = (
-        attempt.run.drive[attempt.samples],
-        best.outline[2],
-    )
+    drive, planned = attempt.run.drive[attempt.samples], best.outline[2]
     planned_peak = float(np.abs(planned).max())
     ideal = scoring.count_switches(planned, planned_peak / 2)
     if np.isnan(drive).all():

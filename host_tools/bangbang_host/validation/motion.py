@@ -47,9 +47,8 @@ def speeds(run: Run, index: NDArray[np.intp], accel: float) -> Floats:
     half = max(1, round(math.sqrt(2 / accel) * run.sample_rate_hz))
     half_ticks = half * run.info.ticks_per_sample
     before, after = np.maximum(index - half, 0), np.minimum(index + half, len(run.tick) - 1)
-    before = np.where(
-        run.tick[index] - run.tick[before] > half_ticks, index, before
-    )  # lost samples
+    # Neither may reach across lost samples.
+    before = np.where(run.tick[index] - run.tick[before] > half_ticks, index, before)
     after = np.where(run.tick[after] - run.tick[index] > half_ticks, index, after)
     span_s = times(run, after, 0) - times(run, before, 0)
     moved = run.position_counts[after] - run.position_counts[before]

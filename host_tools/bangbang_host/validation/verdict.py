@@ -133,8 +133,14 @@ class Saving:
     saved_s: float
 
 
+class _Whole:
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        return {"format": _FORMAT, **_plain(self)}
+
+
 @dataclass(frozen=True)
-class Verdict:
+class Verdict(_Whole):
     rig: str
     source: str  # "simulated", "emulated", "hardware" or "outside log"
     rate_hz: float
@@ -159,10 +165,6 @@ class Verdict:
         failed = [move for move in self.moves if not move.passed]
         return bool(failed) and not self.failures and all(move.chatters_as_meant for move in failed)
 
-    def as_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return {"format": _FORMAT, **_plain(self)}
-
 
 @dataclass(frozen=True)
 class Line:
@@ -185,7 +187,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class AxesVerdict:
+class AxesVerdict(_Whole):
     """The verdict on several axes that were recorded together."""
 
     axes: dict[str, Verdict]
@@ -193,13 +195,16 @@ class AxesVerdict:
 
     @property
     def passed(self) -> bool:
-        return all(each.passed for each in self.axes.values()) and all(
-            line.passed for line in self.lines
-        )
+        return all(each.passed for each in self.axes.values()) and not self.line_failures
 
-    def as_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return {"format": _FORMAT, **_plain(self)}
+    @property
+    def line_failures(self) -> list[Finding]:
+        return [failure for line in self.lines for failure in line.failures]
+
+    @property
+    def moves(self) -> list[MoveVerdict]:
+        """Of every axis."""
+        return [move for each in self.axes.values() for move in each.moves]
 
 
 def _plain(value: Any) -> Any:

@@ -30,13 +30,11 @@ def what_happened(verdict: Verdict | AxesVerdict) -> str:
     in_motion = [move for move in moves if not move.ends_at_rest]
     if len(moves) == 1:
         return _of_move(moves[0])
-    if (
-        len(in_motion) == 1 and len(moves) <= 3
-    ):  # the others only take it there and bring it to rest
+    # One moving target, with moves that only take it there and bring it to rest.
+    if len(in_motion) == 1 and len(moves) <= 3:
         failed = sum(not move.passed for move in moves if move.ends_at_rest)
-        return _of_move(in_motion[0]) + f", but {failed} of the moves around it failed" * bool(
-            failed
-        )
+        but = f", but {failed} of the moves around it failed" * bool(failed)
+        return _of_move(in_motion[0]) + but
     ratios = [ratio for move in moves if (ratio := move.settling_over_ideal)]
     typical = f", typically in {median(ratios):.2f} times the ideal" if ratios else ""
     return f"Made {len(moves):,} moves{typical}, and {_passing([move.passed for move in moves])}"
@@ -79,16 +77,16 @@ def _of_axes(verdict: AxesVerdict) -> str:
     if len(moved) == 1:
         return f"{what_happened(verdict.axes[moved[0]])}, with {moved[0]}"
     names = listed(moved)
-    only = [verdict.axes[axis].moves for axis in moved]
-    if all(len(moves) == 1 and moves[0].kind == "run" and moves[0].tracking for moves in only):
-        speeds = listed([speed(moves[0].speed_counts_per_s) for moves in only])
-        wander = max(moves[0].tracking.max_counts for moves in only if moves[0].tracking)
+    runs = [move for move in verdict.moves if move.kind == "run" and move.tracking]
+    if len(runs) == len(verdict.moves) == len(moved):
+        speeds = listed([speed(move.speed_counts_per_s) for move in runs])
+        wander = max(move.tracking.max_counts for move in runs if move.tracking)
         return f"Ran {names} at {speeds} counts/s, and kept to that within {wander:,.1f} counts"
+    passes = [move.passed for move in verdict.moves]
     if not lines:
-        passes = [move.passed for each in verdict.axes.values() for move in each.moves]
         made = f"{len(passes):,} move" + "s" * (len(passes) > 1)
         return f"Made {made} with {names}, and {_passing(passes)}"
-    failed = sum(not move.passed for each in verdict.axes.values() for move in each.moves)
+    failed = passes.count(False)
     but = f", but {failed:,} move{' fails' if failed == 1 else 's fail'}" * bool(failed)
     off = f"within {max(line.max_off_line_counts for line in lines):,.1f} counts of"
     if len(lines) > 1:

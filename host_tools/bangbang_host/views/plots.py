@@ -27,6 +27,8 @@ from bangbang_host.views.headline import headline
 
 _MOST_MOVES = 8
 _SIGNATURE = "Drawn by bangbang"
+_THIN: dict[str, object] = {"linewidth": 1.1}
+_PANEL_STYLES: list[dict[str, object]] = [{}, {}, _THIN | {"drawstyle": "steps-post"}, _THIN]
 
 
 def plot(run: Run | Mapping[str, Run], verdict: Verdict | AxesVerdict, path: str | Path) -> None:
@@ -64,14 +66,10 @@ def _one_axis(run: Run, verdict: Verdict) -> Figure:
     picture, panels, phase = _sheet(f"{error}, counts", "position, counts", "speed, counts/s")
     for move in moves:
         series = move_series(run, move)
-        _draw_over_time(panels, move.start_time_s, series)
-        draw(
-            panels[3],
-            "measured",
-            move.start_time_s + series.time_s,
-            series.deviation_counts,
-            linewidth=1.1,
-        )
+        t = move.start_time_s + series.time_s
+        columns = series.position_counts, series.speed_counts_per_s, series.drive
+        _draw_measured(panels, t, (*columns, series.deviation_counts))
+        _draw_aims(panels, move.start_time_s, series)
         _draw_phase(phase, move, series)
     if not moves and len(run.tick):
         draw(phase, "measured", *_draw_unjudged(panels, run, 0.0)[:2])
@@ -89,19 +87,14 @@ def _several_axes(runs: Mapping[str, Run], verdict: AxesVerdict) -> Figure:
             _draw_unjudged(panels, run, path.start_times_s[axis], color=color, label=axis)
     for axis, run in runs.items():
         for move in _shown(verdict.axes[axis].moves):
-            _draw_aims(
-                panels,
-                path.start_times_s[axis] + move.start_time_s,
-                move_series(run, move),
-                color="black",
-                linewidth=0.9,
-            )
+            start_s = path.start_times_s[axis] + move.start_time_s
+            _draw_aims(panels, start_s, move_series(run, move), color="black", linewidth=0.9)
     draw(plane, "path", *path.position_counts)
     draw(plane, "straight line", *path.line_counts)
     draw(panels[3], "path", path.line_time_s, path.off_line_counts, linewidth=1.1)
     plane.set_aspect("equal", "datalim")
     legend(picture, panels[0], plane)
-    failures = [f for line in verdict.lines for f in line.failures]
+    failures = verdict.line_failures
     for each in verdict.axes.values():
         failures += [*each.failures, *(f for move in each.moves for f in move.failures)]
     titles(picture, headline(verdict), _failed(failures))
@@ -174,24 +167,15 @@ def _draw_unjudged(
     """The whole run as it was measured. Returns its position, speed and drive."""
     index = thinned(run, slice(0, len(run.tick)), 4_000)
     columns = run.position_counts[index], smoothed_speeds(run, index), run.drive[index]
-    for panel, column, width in zip(panels, columns, (1.6, 1.6, 1.1), strict=False):
-        draw(
-            panel,
-            "measured",
-            start_s + motion.times(run, index, 0),
-            column,
-            linewidth=width,
-            **style,
-        )
+    _draw_measured(panels, start_s + motion.times(run, index, 0), columns, **style)
     return columns
 
 
-def _draw_over_time(panels: list[Axes], start_s: float, series: MoveSeries) -> None:
-    t = start_s + series.time_s
-    draw(panels[0], "measured", t, series.position_counts)
-    draw(panels[1], "measured", t, series.speed_counts_per_s)
-    draw(panels[2], "measured", t, series.drive, drawstyle="steps-post", linewidth=1.1)
-    _draw_aims(panels, start_s, series)
+def _draw_measured(
+    panels: list[Axes], t: object, columns: tuple[object, ...], **style: object
+) -> None:
+    for panel, column, own in zip(panels, columns, _PANEL_STYLES, strict=False):
+        draw(panel, "measured", t, column, **own, **style)
 
 
 def _draw_aims(panels: list[Axes], start_s: float, series: MoveSeries, **style: object) -> None:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from typing import TypeVar
 
 from bangbang_host.validation.verdict import AxesVerdict, Line, MoveVerdict, Verdict
 from bangbang_host.views import figures
@@ -12,6 +13,7 @@ __all__ = ["headline", "printable", "summary"]
 
 _IN_FULL = 3  # moves; a run with more gets a line for each
 _LISTED = 40
+_Judged = TypeVar("_Judged", MoveVerdict, Line)
 
 
 def summary(verdict: Verdict | AxesVerdict, picture: object = None) -> str:
@@ -20,8 +22,7 @@ def summary(verdict: Verdict | AxesVerdict, picture: object = None) -> str:
     if isinstance(verdict, Verdict):
         lines += _run(verdict)
     else:
-        shown = sorted(verdict.lines, key=lambda line: line.passed)[:_IN_FULL]
-        for line in sorted(shown, key=lambda line: line.number):
+        for line in failures_first(verdict.lines, _IN_FULL):
             lines += ["", line_title(line), *_table(figures.line_table(line))]
             lines += [f"  FAIL  {failure.text}" for failure in line.failures]
         for axis, each in verdict.axes.items():
@@ -40,7 +41,7 @@ def printable(text: str) -> str:
     return plain.encode(encoding, "replace").decode(encoding)
 
 
-def failures_first(moves: tuple[MoveVerdict, ...], most: int) -> list[MoveVerdict]:
+def failures_first(moves: tuple[_Judged, ...], most: int) -> list[_Judged]:
     """In order, the moves most worth showing where there is no room for all."""
     chosen = sorted(moves, key=lambda move: move.passed)[:most]
     return sorted(chosen, key=lambda move: move.number)

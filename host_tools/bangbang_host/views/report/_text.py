@@ -50,7 +50,7 @@ def introduction(sources: set[str]) -> str:
 
 
 def axes_card(label: str, verdict: AxesVerdict) -> str:
-    failures = [failure for line in verdict.lines for failure in line.failures][:_EXPLAINED]
+    failures = verdict.line_failures[:_EXPLAINED]
     return _card(verdict, f"<bdi>{_escaped(label)}</bdi>", [_findings("Failed", failures)])
 
 

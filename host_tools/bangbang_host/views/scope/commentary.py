@@ -49,8 +49,7 @@ class Commentary:
                 return
             runs[name] = run
         verdict = validate(runs)
-        outcomes = {move.outcome for each in verdict.axes.values() for move in each.moves}
-        if outcomes == {"arrived"}:
+        if {move.outcome for move in verdict.moves} == {"arrived"}:
             self._text = what_happened(verdict if len(runs) > 1 else verdict.axes[members[0]]) + "."
         for name, each_verdict in verdict.axes.items():
             for move in each_verdict.moves:
