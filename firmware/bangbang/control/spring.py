@@ -1,8 +1,6 @@
 """The constants for a load on a belt or behind gears. Loaded only for such a machine.
 
-The step estimates how the load swings against the motor, and damps that with the drive. Each
-factor is a pair: for a spring alone, as in a belt, and for play alone. Most machines have some of
-each, and get something in between. docs/how-it-works.md says how the factors were found.
+The step estimates how the load swings against the motor, and damps that with the drive.
 """
 
 import math
@@ -10,16 +8,19 @@ import math
 from . import step
 from .tuning import Tuning, require
 
-# Over what a rigid machine gets.
+# Each pair is for a spring alone, as in a belt, and for play alone. Most machines have some of
+# each, and get something in between. They were searched for, not derived: the benchmark `spring`
+# searches round every pair in this file, and docs/benchmarks.md has its result.
+# These five multiply the figures that tuning.py gives a rigid machine.
 _OBSERVER = 4.0, 0.7
 _DISTURBANCE = 0.2, 1.4
 _SOFTNESS = 3.0, 0.45
 _STIFFNESS = 1.7, 0.62
 _BRAKING = 0.48, 1.0  # a belt needs the rest of the drive to damp its ringing
-# Damping ratios of the ringing. Knocks in the play cannot be foreseen, so they count as damping.
-_OWN_DAMPING = 0.1, 2.3
+# Damping ratios of the ringing: what the estimate assumes, and what the drive adds.
+_OWN_DAMPING = 0.1, 2.3  # impacts in the play cannot be foreseen, so they count as damping
 _ADDED_DAMPING = 0.89, 0.07
-_SHORT_MOVE = 2.3, 0.12  # the twist that a move may cause, over its length
+_SHORT_MOVE = 2.3, 0.12  # how far a move may stretch the spring, over the move's length
 
 _LEAST_PLAY_COUNTS = 2  # the encoder's steps hide a twist as play does
 _TIMELY = 0.8  # radians of the ringing that the drive may lag by, at no cost
