@@ -2,11 +2,17 @@
 
 from .axis import Axis, Motors, whole
 from .board import settings
-from .motion.group import Group
+from .motion import group
+from .verbs import RELATIVE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
+
+
+def _number(speed: float) -> float:
+    """An int stays one, which is quicker."""
+    return speed if speed.__class__ is int else float(speed)
 
 
 class Axes(Motors):
@@ -29,8 +35,7 @@ class Axes(Motors):
         except BaseException:
             self.close()
             raise
-        self._group = Group(self._motors)
-        self._set_up(self._motors, self._group, serve)
+        self._set_up(self._motors, group.Watch(self._motors), serve)
         for axis in self._axes:  # waiting for one looks after all
             axis._chores, axis._idle = self._chores, self._idle
 
@@ -69,9 +74,9 @@ class Axes(Motors):
         after: str | None = None,
     ) -> None:
         """Go there along a straight line, in the least time that the slowest axis allows."""
-        limits = self._limits(max_speed, max_accel, max_drive, max_current)
-        self._group.move(self._in_order(targets, whole), limits, after)
-        self._begun(wait)
+        limits = max_speed, max_accel, max_drive, max_current
+        group.move(*self._requests(targets, whole, (0, after), limits))
+        self._wait_if(wait)
 
     def move_by(
         self,
@@ -85,12 +90,9 @@ class Axes(Motors):
         after: str | None = None,
     ) -> None:
         """Move on from the last targets, so that errors of a count do not add up."""
-        targets = self._in_order(distances, whole)
-        for i, motor in enumerate(self._motors):
-            if targets[i] is not None:
-                targets[i] += motor.target
-        self._group.move(targets, self._limits(max_speed, max_accel, max_drive, max_current), after)
-        self._begun(wait)
+        limits = max_speed, max_accel, max_drive, max_current
+        group.move(*self._requests(distances, whole, (RELATIVE, after), limits))
+        self._wait_if(wait)
 
     def run(
         self,
@@ -102,14 +104,14 @@ class Axes(Motors):
         max_current: float | None = None,
     ) -> None:
         """Reach these speeds together, and keep their proportion. Returns at once."""
-        limits = self._limits(max_speed, max_accel, max_drive, max_current)
-        self._group.run(self._in_order(speeds, float), limits)
-        self._begun(False)
+        group.run(
+            *self._requests(speeds, _number, (), (max_speed, max_accel, max_drive, max_current))
+        )
 
     def home(self, directions: dict, *, drive: float | None = None, wait: bool = True) -> None:
         """Home these side by side, each to its own switch or stop, which squares a gantry."""
-        self._group.home(self._in_order(directions, int), drive)
-        self._begun(wait)
+        group.home(*self._requests(directions, int, (drive,), None))
+        self._wait_if(wait)
 
     def zero(self) -> None:
         """Call the present place of every axis 0."""
@@ -123,13 +125,19 @@ class Axes(Motors):
             raise ValueError(f"there is no axis {name}. The rig has {self._names}.")
         return self._names.index(name)
 
-    def _in_order(self, by_name: dict, convert: "Callable") -> list:
+    def _requests(
+        self, by_name: dict, convert: "Callable", rest: tuple, limits: tuple | None
+    ) -> tuple:
+        """The motors that are named, and for each the arguments of its verb."""
         if not isinstance(by_name, dict):
             raise ValueError(f"give a dict with these names as its keys: {self._names}.")
-        entries = [None] * len(self._names)
+        motors, requests = [], []
         for name, value in by_name.items():
-            entries[self._index(name)] = convert(value)
-        return entries
-
-    def _limits(self, *asked: float | None) -> list:
-        return [motor.limits(*asked) for motor in self._motors]
+            motor = self._motors[self._index(name)]
+            request = [convert(value)]
+            request += rest
+            if limits:
+                request.append(motor.limits(limits[0], limits[1], limits[2], limits[3]))
+            motors.append(motor)
+            requests.append(request)
+        return motors, requests

@@ -3,9 +3,10 @@
 import time
 
 from .board import settings
-from .control.modes import NEVER
 from .faults import Fault
+from .motion import verb
 from .motion.supervisor import Supervisor
+from .verbs import TEXTBOOK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class Motors:
         had_fault = self._with_fault()
         for motor in self._motors:
             motor.stop()
-        self._begun(False)
+            motor.controller.command.lease(0)  # it no longer depends on a laptop
         if wait:
             self._wait()
             if not had_fault:
@@ -58,7 +59,7 @@ class Motors:
         """Stop, and take the drive off."""
         self.stop()
         for motor in self._motors:
-            motor.release(coast)
+            motor.release("coast" if coast else "brake")
 
     def clear(self) -> None:
         """Clear the fault."""
@@ -105,13 +106,13 @@ class Motors:
         for motor in self._motors:
             motor.close()
 
-    def _set_up(self, motors: list, group: "Any", serve: bool) -> None:
-        self._motors, self._chores = motors, [group or motors[0]]
+    def _set_up(self, motors: list, chore: "Any", serve: bool) -> None:
+        self._motors, self._chores = motors, [chore]
         self._idle = motors[0].port.board.idle
         if serve:
             from .link.server import Server
 
-            server = Server(motors, group)
+            server = Server(motors)
             self._chores.append(server)
             self._idle, self._inputs = server.idle, []
             for motor in motors:
@@ -121,9 +122,7 @@ class Motors:
                     self._inputs.append(StepInput(motor))
             self._chores += self._inputs
 
-    def _begun(self, wait: bool) -> None:
-        for motor in self._motors:
-            motor.lease(NEVER)  # this motion does not depend on a laptop
+    def _wait_if(self, wait: bool) -> None:
         if wait:
             self.wait()
 
@@ -169,7 +168,7 @@ class Axis(Motors):
                 raise ValueError(f"there is no axis {name}. The rig has {names}.")
             index = names.index(name)
         self._motor = Supervisor(path, index)
-        self._set_up([self._motor], None, serve)
+        self._set_up([self._motor], self._motor, serve)
 
     @property
     def position(self) -> int:
@@ -178,7 +177,7 @@ class Axis(Motors):
     @property
     def speed(self) -> int:
         """The estimated speed, in counts/s."""
-        return self._motor.speed
+        return self._motor.controller.speed
 
     @property
     def fault(self) -> str | None:
@@ -206,8 +205,8 @@ class Axis(Motors):
         if law != "default" and law != "textbook":
             raise ValueError('law must be "default" or "textbook".')
         limits = self._motor.limits(max_speed, max_accel, max_drive, max_current)
-        self._motor.move(whole(target), limits, after, law == "textbook", end_speed)
-        self._begun(False)
+        flags = TEXTBOOK if law == "textbook" else 0
+        verb("move")(self._motor, whole(target), flags, after, limits, end_speed)
         if wait:
             self._wait(not end_speed)
             self._raise_fault()
@@ -248,8 +247,8 @@ class Axis(Motors):
         max_current: float | None = None,
     ) -> None:
         """Reach this speed in the least time, and keep it. Returns at once."""
-        self._motor.run(speed, self._motor.limits(max_speed, max_accel, max_drive, max_current))
-        self._begun(False)
+        limits = self._motor.limits(max_speed, max_accel, max_drive, max_current)
+        verb("run")(self._motor, speed, limits)
 
     def follow(
         self,
@@ -264,8 +263,7 @@ class Axis(Motors):
     ) -> None:
         """One setpoint of a stream. Returns at once. The motor rests at the last one."""
         limits = self._motor.limits(max_speed, max_accel, max_drive, max_current)
-        self._motor.follow(whole(position), speed, limits, after)
-        self._begun(False)
+        verb("follow")(self._motor, whole(position), speed, after, limits)
 
     def run_until_stalled(
         self,
@@ -282,16 +280,14 @@ class Axis(Motors):
     ) -> int | None:
         """Run until something resists, and say where. With after="hold", keep pushing."""
         limits = self._motor.limits(max_speed, max_accel, max_drive, max_current)
-        self._motor.run_until_stalled(speed, limits, after, max_distance, timeout_s)
-        self._begun(wait)
-        return self._motor.aim if wait else None
+        verb("run_until_stalled")(self._motor, speed, max_distance, after, limits, timeout_s)
+        self._wait_if(wait)
+        return self._motor.controller.command.aim if wait else None
 
     def home(self, direction: int = -1, *, drive: float | None = None, wait: bool = True) -> None:
         """Creep to the limit switch on that side, or else to a hard stop, and call it zero."""
-        from .motion import homing
-
-        homing.start(self._motor, direction, drive)
-        self._begun(wait)
+        verb("home")(self._motor, direction, drive)
+        self._wait_if(wait)
 
     def zero(self, position: float = 0) -> None:
         """Call the present place `position`."""

@@ -28,9 +28,11 @@ TOGETHER = 2  # several axes can take it on one tick, by the function of its nam
 BRIEF = 4  # a TICK answers it, unless it brings news
 RECENT = 8  # the first release of the firmware does not know it
 
+MOST_FIELDS = 5  # that are arguments
+
 # name: kind on the wire, module (None for a method of Supervisor), traits, least words, fields
 VERBS = {
-    "move": (3, None, MOTION | TOGETHER | BRIEF, 1, (POSITION, WHOLE, AFTER, LIMITS, SPEED)),
+    "move": (3, "moving", MOTION | TOGETHER | BRIEF, 1, (POSITION, WHOLE, AFTER, LIMITS, SPEED)),
     "stop": (4, None, TOGETHER, 0, ()),
     "trip": (5, None, 0, 1, (FAULT,)),
     "clear": (6, None, 0, 0, ()),

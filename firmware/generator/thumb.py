@@ -4,6 +4,7 @@ Viper keeps two values in registers. This uses all eight, and so takes about hal
 they are full, the value that is needed last gives up its place.
 """
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -17,6 +18,7 @@ _NEAR_BYTES = 124  # the reach of a load or a store
 _BYTE = 255  # the largest number that an instruction can hold
 _LAST_SLOT = (_NEAR_BYTES + _BYTE) // 4
 _STACK_WORDS = 127  # the most by which one instruction can grow the stack
+_Trip = tuple[int, str, bool]  # a line that moves a value, its register, and if it goes to memory
 # MicroPython's assembler has no names for the instructions that use the stack.
 _GROW_STACK, _SHRINK_STACK, _PUT_ON_STACK, _GET_FROM_STACK = 0xB080, 0xB000, 0x9000, 0x9800
 
@@ -40,14 +42,41 @@ def _number(register: str, value: int) -> list[str]:
 
 
 def _short_form(operation: str, left: Any, right: Any) -> tuple[str, Any] | None:
-    """An instruction that has one operand built in, and the other operand."""
+    """Instructions that have one operand built in, and the other operand."""
     if operation in ("<<", ">>") and isinstance(right, int):
         return f"{_MNEMONICS[operation]}({{to}}, {{0}}, {right})", left
     if operation in ("+", "-") and right in range(8):
         return f"{_MNEMONICS[operation]}({{to}}, {{0}}, {right})", left
+    if operation == "&" and isinstance(right, int) and right > 0 and not right & right + 1:
+        bits = 32 - right.bit_length()  # it keeps the low bits
+        return f"lsl({{to}}, {{0}}, {bits}); lsr({{to}}, {{to}}, {bits})", left
     if (operation, right) == ("^", -1):
         return "mvn({to}, {0})", left
     return ("neg({to}, {0})", right) if (operation, left) == ("-", 0) else None
+
+
+def _move(to: int, source: int) -> str:
+    return f"data(2, {0x4600 | (to & 8) << 4 | source << 3 | to & 7:#x})"
+
+
+def _with_high_registers(lines: list[str], values: list[list[_Trip]]) -> list[str]:
+    """These only hold values, but take half as long as memory. They go to those that gain most."""
+
+    def gain(trips: list[_Trip]) -> float:
+        cycles = len(trips) - (0 if trips[0][2] else 2)
+        return cycles / math.sqrt(trips[-1][0] - trips[0][0] + 1)
+
+    changed = [[line] for line in lines]
+    taken: dict[int, set[int]] = {number: set() for number in (8, 9, 10, 11, 12, 14)}
+    for trips in sorted((each for each in values if gain(each) > 0), key=gain, reverse=True):
+        span = set(range(trips[0][0], trips[-1][0] + 1))
+        if high := next((number for number in taken if not taken[number] & span), 0):
+            taken[high] |= span
+            for at, register, is_put in trips:
+                low, first = _REGISTERS.index(register), at == trips[0][0]
+                move = _move(high, low) if is_put or first else _move(low, high)
+                changed[at] = [lines[at], move] if first and not is_put else [move]
+    return [line for each in changed for line in each]
 
 
 class Thumb:
@@ -63,6 +92,7 @@ class Thumb:
         self._held: dict[Any, str] = {Word("state"): "r0"}
         self._busy: list[Any] = []  # the present instruction's operands, which must stay put
         self._lines: list[str] = []
+        self._trips: dict[Any, list[_Trip]] = defaultdict(list)
         self._now = self._stack_words = 0
         for now, step in enumerate(self._steps):
             self._now, self._busy = now, []
@@ -74,10 +104,15 @@ class Thumb:
             )
 
     def lines(self) -> list[str]:
+        # The caller owns r8 to r11. MicroPython's own prologue has saved r4 to r7, and r14.
         return [
+            *(_move(low, low + 4) for low in range(4, 8)),
+            "push({r4, r5, r6, r7})",
             f"data(2, {_GROW_STACK | self._stack_words:#x})",
-            *self._lines,
+            *_with_high_registers(self._lines, list(self._trips.values())),
             f"data(2, {_SHRINK_STACK | self._stack_words:#x})",
+            "pop({r4, r5, r6, r7})",
+            *(_move(low + 4, low) for low in range(4, 8)),
             "mov(r0, 0)",  # MicroPython would allocate to return a large number
         ]
 
@@ -128,7 +163,8 @@ class Thumb:
         if operation in ("read", "pick"):
             self._reach("ldr", self._take(word, spent), registers[0], self._place(word)[1])
         elif short := _short_form(operation, *word.operands):
-            self._lines.append(short[0].format(*registers, to=self._take(word, spent)))
+            to = self._take(word, spent)
+            self._lines += short[0].format(*registers, to=to).split("; ")
         elif operation in ("+", "-"):
             to = self._take(word, spent)
             self._lines.append(f"{_MNEMONICS[operation]}({to}, {', '.join(registers)})")
@@ -170,11 +206,13 @@ class Thumb:
             if isinstance(value, int):
                 self._lines += _number(self._take(value, []), value)
             elif isinstance(home, int):
-                self._use_stack(_GET_FROM_STACK, self._take(value, []), home)
+                self._use_stack(_GET_FROM_STACK, self._take(value, []), value)
             else:
                 table, slot = self._homes[value]
                 table = self._fetch(table)
                 self._reach("ldr", self._take(value, []), table, slot)
+                if 4 * slot <= _NEAR_BYTES:
+                    self._trips[value].append((len(self._lines) - 1, self._held[value], False))
                 self._busy.pop()  # the table, or a long chain of them would take every register
         self._busy.append(value)
         return self._held[value]
@@ -188,13 +226,15 @@ class Thumb:
             register = self._held[loser]
             if self._is_wanted(loser) and loser not in self._homes:
                 self._homes[loser], self._stack_words = self._stack_words, self._stack_words + 1
-                self._use_stack(_PUT_ON_STACK, register, self._homes[loser])
+                self._use_stack(_PUT_ON_STACK, register, loser)
         self._held.pop(holders.get(register), None)
         self._held[value] = register
         return register
 
-    def _use_stack(self, instruction: int, register: str, place: int) -> None:
-        self._lines.append(f"data(2, {instruction | _REGISTERS.index(register) << 8 | place:#x})")
+    def _use_stack(self, instruction: int, register: str, value: Any) -> None:
+        self._trips[value].append((len(self._lines), register, instruction == _PUT_ON_STACK))
+        code = instruction | _REGISTERS.index(register) << 8 | self._homes[value]
+        self._lines.append(f"data(2, {code:#x})")
 
     def _next_need(self, value: Any, after: int = 0) -> int | None:
         if value is Word("state"):  # any value that it holds may have to be fetched

@@ -17,7 +17,7 @@ from stages.arithmetic import (
     size,
     wrapped,
 )
-from stages.memory import DISTURBANCE_BITS, GAIN_MIN, ONE, State
+from stages.memory import DISTURBANCE_BITS, ONE, State
 
 _SURPRISE_MAX = 1 << 17  # fine: 32 counts or more, and times a gain under 2**14 within 2**31
 _DISTURBANCE_MAX = ONE << DISTURBANCE_BITS
@@ -60,7 +60,7 @@ def estimate(s: State, moved: int) -> Motion:
     s.stretch, s.slip = shift + stretch & swings, correction + slip & swings
     _learn_disturbance(s, surprise)
     pace = _add_to_speed(s, correction + accel)
-    known, advance = by_position + c.standing_load, expected + shift
+    known, advance = by_position + s.command.standing_load, expected + shift
     return Motion(outside, known, friction, thrust, accel, correction, load_accel, advance, pace)
 
 
@@ -83,8 +83,9 @@ def _learn_disturbance(s: State, surprise: int) -> None:
     m = s.mode
     learned = surprise * m.to_disturbance + s.disturbance
     learned = between(learned, -_DISTURBANCE_MAX, _DISTURBANCE_MAX)
-    trusted = is_under(size(learned - m.known_load), m.trusted_within)
-    s.disturbance = choose(trusted, m.known_load, learned)
+    known = s.command.known_load[m.relaxed]
+    trusted = is_under(size(learned - known), m.trusted_within) | s.command.from_rest
+    s.disturbance = choose(trusted, known, learned)
 
 
 def take_over_force(s: State, force: int) -> None:
@@ -105,11 +106,15 @@ def _add_to_speed(s: State, change: int) -> int:
 
 def measure_inertia(s: State, motion: Motion, force: int) -> None:
     """The gain is how far the first bang has gone, over how far the model would have."""
-    c, p = s.motor, s.profile
-    s.gone = (motion.advance * p.heading + s.gone) & s.measuring
-    s.plan_speed = ((motion.thrust + p.load) * p.heading + s.plan_speed) & s.measuring
-    s.plan = ((s.plan_speed >> c.fine_shift) + s.plan) & s.measuring
-    still_pushing = ~force * p.heading
-    s.measuring &= is_negative((s.plan - p.window) & (s.gone - p.window) & still_pushing)
+    c, p, command = s.motor, s.profile, s.command
+    s.gone = (motion.advance * command.heading + s.gone) & command.measuring
+    s.plan_speed = (
+        (motion.thrust + command.load) * command.heading + s.plan_speed
+    ) & command.measuring
+    s.plan = ((s.plan_speed >> c.fine_shift) + s.plan) & command.measuring
+    # A reference may start so gently that the force wavers at first.
+    still_pushing = ~force * command.heading | s.plan - c.count
+    command.measuring &= is_negative((s.plan - p.window) & (s.gone - p.window) & still_pushing)
     expected = (s.plan >> 4) * s.gain >> 8
-    s.gain = between((s.gone - expected >> c.gain_shift) + s.gain, GAIN_MIN, c.gain_max)
+    gain = (s.gone - expected >> c.gain_shift) + s.gain
+    s.gain = between(gain, command.gain_min, command.gain_max)

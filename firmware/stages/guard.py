@@ -22,29 +22,33 @@ def guard(s: State, motion: Motion, gap: int, late_us: int) -> int:
     """Gives a force to add to the law's, if the shaft falls short of its model."""
     tripped, extra = compare_with_model(s, motion, gap)
     tripped |= _keeps_coming_late(s, late_us) & memory.OVERRUN
-    tripped |= _is_out_of_patience(s, motion) & memory.TIMED_OUT
+    tripped |= _has_timed_out(s, motion) & memory.TIMED_OUT
     tripped |= is_nonzero(read_open_switches(s)) & memory.SWITCH_OPEN
     tripped |= _has_left_its_travel(s) & memory.OUT_OF_TRAVEL
     tripped |= is_under(s.profile.overspeed, motion.pace) & memory.TOO_FAST
     tripped |= _is_too_hot(s) & memory.OVERHEATED
     s.tripped |= tripped & s.profile.guards & s.mode.armed
+    clock = s.command.clock
+    clock.stops |= s.tripped & clock.fatal_guards
     return extra
 
 
 def _keeps_coming_late(s: State, late_us: int) -> int:
     late = is_under(s.motor.period_us >> 1, late_us)
-    s.lateness = at_least_0((late & (LATE_WEIGHT + 1)) - 1 + s.lateness)
-    return is_under(s.motor.late_limit, s.lateness)
+    s.port.lateness = at_least_0((late & (LATE_WEIGHT + 1)) - 1 + s.port.lateness)
+    return is_under(s.motor.late_limit, s.port.lateness)
 
 
-def _is_out_of_patience(s: State, motion: Motion) -> int:
-    """Patience drains all through a move. After that it drains only while the shaft hunts, and
-    comes back slowly. A push from outside is soon learned, and then does not count."""
-    m = s.mode
-    s.has_rested |= m.rests
-    restless = ~(is_under(size(motion.accel), _CALM_ACCEL) & s.has_rested)
-    s.patience = at_most(s.patience + 1 - (restless & m.drain), m.patience_max)
-    return is_negative(s.patience)
+def _has_timed_out(s: State, motion: Motion) -> int:
+    """The time left drains all through a move, but not at a set speed. After that it drains only
+    while the shaft hunts, and comes back slowly. A push is soon learned, and then does not count.
+    """
+    m, command = s.mode, s.command
+    command.has_rested |= m.rests
+    restless = ~(is_under(size(motion.accel), _CALM_ACCEL) & command.has_rested)
+    change = 1 - (restless & m.drain) & s.segment.drains
+    command.time_left = at_most(command.time_left + change, m.time_left_max)
+    return is_negative(command.time_left)
 
 
 def _has_left_its_travel(s: State) -> int:

@@ -1,6 +1,7 @@
 """The paper's law: full force against the sign of F, where F = v**2 - 2 A gap.
 
 F is zero where braking at A would just stop the shaft on its target. That is the switching curve.
+If the reference moves, v and the gap are relative to it, and its acceleration is added.
 """
 
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from stages.arithmetic import at_most, at_most_0, clamp, is_negative, is_under, negated_if
 from stages.estimate import Motion
 from stages.memory import ONE, State
+from stages.reference import Reference
 
 _LOW_BITS = 14
 _LOW_MASK = (1 << _LOW_BITS) - 1
@@ -20,13 +22,13 @@ class Wide(NamedTuple):
     low: int
 
 
-def time_optimal_force(s: State, motion: Motion, gap: int) -> int:
+def time_optimal_force(s: State, motion: Motion, reference: Reference) -> int:
     p = s.profile
-    gap, speed = _look_ahead(s, motion, gap)
+    gap, speed = _look_ahead(s, motion, reference)
     # Mirror the state so that the speed is positive.
     backwards = is_negative(speed)
     speed = negated_if(backwards, speed) >> p.scale_shift
-    drag = back_emf(s, _relative_speed(s)) ^ backwards
+    drag = back_emf(s, s.speed - reference.speed) ^ backwards
     brake = p.brake[backwards]
 
     f = switching_function(speed, negated_if(backwards, gap), _twice_the_braking(s, brake, drag))
@@ -34,10 +36,10 @@ def time_optimal_force(s: State, motion: Motion, gap: int) -> int:
     # that alone. The default law is the same far from the curve, and lands on it smoothly.
     sign_of_f = is_negative(f.high) - is_negative(-(f.low | speed | f.high))
     textbook = sign_of_f * p.textbook_force
-    softness = (is_overdue(s) & p.overdue_softness) | s.mode.softness
+    softness = (is_overdue(s) & p.overdue_softness) | s.mode.softness | s.segment.softening
     landing = _force_to_land(s, f, speed) >> softness
     against = (_force_on_the_curve(s, speed, brake, drag) + landing >> softness) + textbook
-    return backwards - (against ^ backwards)  # its opposite, with the mirror undone
+    return backwards - (against ^ backwards) + reference.force  # with the mirror undone
 
 
 def switching_function(speed: int, gap: int, twice_the_braking: int) -> Wide:
@@ -50,27 +52,26 @@ def switching_function(speed: int, gap: int, twice_the_braking: int) -> Wide:
 
 def is_overdue(s: State) -> int:
     """Whether the move has taken far too long, or the hold has been restless for a while."""
-    return is_under(s.patience, s.motor.impatient)
+    return is_under(s.command.time_left, s.motor.overdue)
 
 
 def back_emf(s: State, speed: int) -> int:
     return (speed >> s.motor.coarse_shift) * s.motor.back_emf >> 14
 
 
-def _relative_speed(s: State) -> int:
-    return s.speed - (s.reference_speed & s.mode.tracking)
-
-
-def _look_ahead(s: State, motion: Motion, gap: int) -> tuple[int, int]:
+def _look_ahead(s: State, motion: Motion, reference: Reference) -> tuple[int, int]:
     """The gap and the speed once the current and the spring have caught up with the drive.
 
     These obey the paper's equation with no lag, given the damping that limits.py adds.
     """
     c, p = s.motor, s.profile
-    speed = _relative_speed(s)
-    lead = (speed - s.slip >> c.coarse_shift) * p.lead >> p.lead_shift
+    speed = s.speed - reference.speed
+    lead = (
+        s.speed - (reference.speed & p.keeps_up) - s.slip >> c.coarse_shift
+    ) * p.lead >> p.lead_shift
     gain = motion.accel * p.lag_ticks + motion.load_accel * p.spring_lag_ticks >> 6
-    return ((s.offset >> 4) * c.fine_to_gap >> 12) - lead + gap, (gain + speed) & s.mode.steered
+    gap = ((s.offset >> 4) * c.fine_to_gap >> 12) - lead + reference.gap
+    return gap, (gain + speed) & s.mode.steered
 
 
 def _twice_the_braking(s: State, brake: int, drag: int) -> int:

@@ -15,8 +15,8 @@ from stages.law import back_emf, is_overdue
 from stages.memory import ONE, State
 
 
-def set_drive(s: State, motion: Motion, force: int, extra: int) -> int:
-    """Gives the force that the limits on speed and acceleration have left.
+def set_drive(s: State, motion: Motion, asked: int, extra: int) -> tuple[int, int]:
+    """Gives the force that the limits on speed and acceleration leave, and what all limits cut.
 
     `extra` is a force that the guards add, to make up the shortfall.
     """
@@ -24,21 +24,21 @@ def set_drive(s: State, motion: Motion, force: int, extra: int) -> int:
     # A limit far under the friction may leave a shaft that sticks and slips no way to land.
     leeway = is_overdue(s) & s.motor.friction + ONE // 16
     most = choose(m.gentle, p.accel_limit, p.asked_accel) + leeway
-    force = clamp_size(_limit_speed(s, force), most)
+    force = clamp_size(_limit_speed(s, asked), most)
     # With the leads swapped, damping would feed the ringing, and hide the fault in it.
     damping = s.slip * p.damping >> 12 & is_under(size(extra), ONE // 8)
     damped = extra + force - damping
     current = (damped & m.steered) + (motion.friction & m.sliding) - motion.outside
     emf = back_emf(s, s.speed)
     limited = clamp(clamp_size(current, p.current_limit) + (emf & m.steered), p.drive_limit)
-    drive = (limited & m.powered) + m.push
+    drive = (limited & m.powered) + (s.segment.push & m.open_loop)
 
     cut = limited - emf - current
     same_side = ~(drive * s.drive)
     s.flat_out = is_negative((-cut | cut) & same_side) & m.steered
     s.effort = drive - emf
     s.drive = drive
-    return force
+    return force, asked - force - cut
 
 
 def make_up_drop(s: State) -> int:

@@ -20,6 +20,10 @@ class Io:
     second_at: int
     second_shift: int  # 16 or 0, likewise
     second_bits: int
+    published_at: int  # a word that all axes share,
+    published_bit: int  # whose bit says which of the two commands is in force:
+    commands: _Pair  # the first if it is set
+    lateness: int
     ring_at: int
     ring_last: int  # its length in ticks, a power of two, less one
     open_inputs: int  # the switches that were open on the last tick,

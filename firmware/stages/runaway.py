@@ -13,23 +13,21 @@ from stages.arithmetic import (
 from stages.estimate import Motion
 from stages.memory import ONE, REVERSED, STALLED, State
 
-_LEAST_BLOW = ONE // 32
+_LEAST_IMPACT = ONE // 32
 
 
 def compare_with_model(s: State, motion: Motion, gap: int) -> tuple[int, int]:
     """Gives the guards that trip, and a force to add to the law's if the shaft falls short."""
     still = _is_still(s)
-    # An axis that is waiting for others in its group is meant to stand still.
-    waiting = is_under(s.profile.speed_limit, s.motor.shortfall_noise)
     far = is_under(s.mode.close_gap, size(gap))
-    make_up = _make_up_shortfall(s, motion, far & ~waiting)
+    make_up = _make_up_shortfall(s, motion, far)
     # Once suspect, it stays so until it moves: a lost encoder makes the estimate swing about.
     suspect = is_negative(-s.still_ticks) & far | is_negative(-make_up) | s.flat_out
     tripped = _has_stalled(s, suspect & still) & STALLED
     tripped |= _runs_against_the_drive(s, motion) & ~still & REVERSED
     short_backwards = is_negative(s.shortfall)
-    shove = _shove(s, backwards=is_negative(gap + short_backwards))  # a stop has no gap
-    return tripped, negated_if(short_backwards, make_up & s.motor.makes_up) + shove
+    breakaway = _breakaway(s, backwards=is_negative(gap + short_backwards))  # a stop has no gap
+    return tripped, negated_if(short_backwards, make_up & s.command.makes_up) + breakaway
 
 
 def _is_still(s: State) -> int:
@@ -47,20 +45,21 @@ def _make_up_shortfall(s: State, motion: Motion, far: int) -> int:
     is soon flat out however gentle the limits are, and the guards below can tell what is wrong.
     """
     c = s.motor
-    shortfall = s.shortfall - motion.correction & far
+    shortfall = s.shortfall + s.command.first_shortfall - motion.correction & far
     force = at_least_0(size(shortfall) - c.shortfall_noise >> c.beat_shift)
     s.shortfall = shortfall - (is_negative(shortfall) ^ force)
     return force
 
 
 def _has_stalled(s: State, stuck: int) -> int:
-    s.still_ticks = (s.still_ticks + 1) & stuck
-    return is_under(s.motor.still_limit, s.still_ticks)
+    s.still_ticks = (s.still_ticks + 1) & stuck & ~s.command.from_rest
+    s.command.from_rest = s.command.first_shortfall = 0
+    return is_under(s.command.still_limit, s.still_ticks)
 
 
-def _shove(s: State, backwards: int) -> int:
+def _breakaway(s: State, backwards: int) -> int:
     """A stuck shaft is pushed ever harder, so that a stall is only called after real force."""
-    root = s.still_ticks * s.motor.shove >> 6
+    root = s.still_ticks * s.command.breakaway >> 6
     return negated_if(backwards, root * root)
 
 
@@ -75,15 +74,15 @@ def _runs_against_the_drive(s: State, motion: Motion) -> int:
 def _is_free(s: State, unexplained: int) -> int:
     """A shaft that hits something may be thrown back, which is no sign of swapped leads.
 
-    Either it stands still first, or it takes a harder blow than swapped leads give a rigid shaft.
-    Since they can shake a belt that hard, a motion is forgiven only so many blows.
+    Either it stands still first, or it takes a harder impact than swapped leads give a rigid shaft.
+    Since they can shake a belt that hard, a motion is forgiven only so many impacts.
     """
     c = s.motor
     blocked = is_under(c.blocked_ticks, s.still_ticks) & s.flat_out
-    hard = is_under((size(s.drive) * 9 >> 2) + _LEAST_BLOW, size(unexplained))
-    hard &= is_under(2, s.opposed_ticks)  # or noise would use them up
-    struck = hard & is_under(s.rebound_ticks, 1) & is_negative(-s.blows_left)
-    s.blows_left += struck
+    hard = is_under((size(s.drive) * 9 >> 2) + _LEAST_IMPACT, size(unexplained))
+    hard &= is_under(2, s.opposed_ticks)  # or noise would use up the forgiven impacts
+    struck = hard & is_under(s.rebound_ticks, 1) & is_negative(-s.command.impacts_left)
+    s.command.impacts_left += struck
     s.rebound_ticks = choose(blocked | struck, c.rebound_limit, at_least_0(s.rebound_ticks - 1))
     return is_under(s.rebound_ticks, 1)
 
@@ -109,5 +108,6 @@ def _keeps_opposing(s: State, unexplained: int, free: int) -> int:
     c, limit = s.motor, at_most(s.profile.drive_limit, s.profile.current_limit)
     allowed = size(s.drive) * 5 + (limit >> 2) >> 2
     beyond = negated_if(is_negative(s.drive), -unexplained) - allowed
-    s.opposition = at_least_0(s.opposition + beyond) & s.mode.sliding & c.makes_up & free
+    counts = s.mode.sliding & s.command.makes_up & free
+    s.opposition = at_least_0(s.opposition + beyond) & counts
     return is_under(limit * c.opposition_ticks, s.opposition)

@@ -59,6 +59,9 @@ class Bench:
         for slot in self.slots.RAW_COUNT, self.slots.POSITION:
             controller.s[slot] = signed(origin_count)
 
+    def step(self) -> None:
+        self.slots.control_step(self.port.state_at)
+
     @property
     def tripped(self) -> int:
         """The guards that have fired, as the step's bits."""
@@ -69,7 +72,9 @@ class Bench:
     ) -> None:
         """Command a move. No time passes."""
         raw, fields = signed(target + self._origin_count), vars(limits)
-        self.controller.move(raw, fields, self.controller.plan(raw, fields, textbook), hold, 0)
+        controller = self.controller
+        controller.draft(raw, controller.plan(raw, fields, textbook), hold, 0)
+        controller.publish(controller.bit)
 
     def run(self, duration_s: float, until: Collection[int] = ()) -> Trace:
         """Tick for this long, or until the step is in one of these states."""
@@ -77,7 +82,7 @@ class Bench:
         delay_s, model, rows = motor.physics.delay_s, self.model, []
         for tick in range(round(duration_s / self.tick_s)):
             controller.s[slots.RAW_COUNT] = signed(self.wiring.count() + self._origin_count)
-            controller.step(None)
+            self.step()
             drive, state = controller.s[slots.DRIVE] / slots.ONE, controller.state
             rows.append(Trace.row(tick * self.tick_s, motor, drive, state))
             motor.advance(delay_s, self._duty)

@@ -46,6 +46,7 @@ MISHAPS: dict[str, Callable[[Trial], object]] = {
 
 _PROGRAM = f"""
 import machine, sys, time
+from bangbang.motion.moving import move
 from bangbang.motion.supervisor import Supervisor
 motor = Supervisor("/bangbang.json")
 def every(period_us, callback):
@@ -54,7 +55,7 @@ def every(period_us, callback):
     hard = {{"hard": True}} if rp2 else {{}}
     timer.init(period=period_us, tick_hz=1000000, callback=callback, **hard)
     return timer
-motor.move(motor.position + {FAR_COUNTS}, motor.rig["limits"], None, False)
+move(motor, motor.position + {FAR_COUNTS}, 0, None, motor.rig["limits"], 0)
 time.sleep_ms({round(_BEFORE_S * 1000)})
 """
 _LINGER = "\ntime.sleep_ms(110)"

@@ -14,11 +14,11 @@ from bangbang_host.virtual.emulator import EmulatedPico, file_system
 from bangbang_host.virtual.micropython.interpreter import bare_interpreter
 from bangbang_host.virtual.plant.wiring import Wiring
 
-MOST_CYCLES, MOST_FLASH_LINES = 2_000, 30
+MOST_CYCLES, MOST_FLASH_LINES = 1_900, 30
 CYCLES_PER_US = 125
 _TICK_EXCEPTIONS = 16, 19  # timer alarm 0, the direct way in; alarm 3, which serves machine.Timer
 _FLASH, _LINE_BYTES = range(0x1000_0000, 0x1100_0000), 8
-_PATIENCE_S = 5
+_TIMEOUT_S = 5
 _STATES = ("off", "moving", "settling", "holding", "stopping", "pulsing", "fault")
 
 BY_THE_TIMER = """
@@ -27,7 +27,7 @@ motor.close()
 settings.save("timer.json", dict(motor.rig, tick="timer"))
 motor = supervisor.Supervisor("timer.json")
 motor.clear()
-motor.move(motor.position + 9000, motor.limits(), "hold", False)
+move(motor.position + 9000, "hold")
 """
 _YARDSTICKS = """
 import gc, machine, micropython, time
@@ -72,7 +72,9 @@ class Probe:
         self.board.write(b"\x01")  # the raw prompt
         self.run(
             "import machine, uctypes; from bangbang.control import step\n"
-            "from bangbang.motion import supervisor\n"
+            "from bangbang.motion import supervisor, verb\n"
+            "def move(to, after, speed=None):\n"
+            "    verb('move')(motor, to, 0, after, motor.limits(speed), 0)\n"
             f"motor = supervisor.Supervisor({SETTINGS!r})"
         )
         self.slots: Any = bare_interpreter().load("bangbang.control.step")
@@ -84,7 +86,7 @@ class Probe:
         """Run this on the board, and return what it prints."""
         self.board.write(source.encode() + b"\x04")
         answer, began_s = b"", self.board.time_s
-        while not answer.endswith(b"\x04>") and self.board.time_s - began_s < _PATIENCE_S:
+        while not answer.endswith(b"\x04>") and self.board.time_s - began_s < _TIMEOUT_S:
             answer += self.board.read(4096)
         printed, _, error = answer.decode().partition("OK")[2].partition("\x04")
         if error != "\x04>":
@@ -118,16 +120,18 @@ class Probe:
         """
         ticks = []
         for command, count in (
-            ("move(motor.position, motor.limits(), 'brake', False)", 100),
-            ("move(300, motor.limits(5000), 'hold', False)", 280),
-            ("move(-9000, motor.limits(), 'hold', False)", 30),
-            ("stop()", 30),
+            ("move(motor.position, 'brake')", 100),
+            ("move(300, 'hold', 5000)", 280),
+            ("verb('run')(motor, 3000, motor.limits())", 30),
+            ("move(-9000, 'hold')", 30),
+            ("motor.stop()", 30),
         ):
-            self.run(f"motor.{command}")
+            self.run(command)
             ticks += [self.tick() for _ in range(count)]
         slots, chance = self.slots, random.Random(1)
         for reach in [1 << bits for bits in range(0, 25, 2)] * 3:
-            self.write(slots.TARGET, self.read(slots.POSITION) + chance.choice((-reach, reach)))
+            goal = self.read(slots.POSITION) + chance.choice((-reach, reach)) & 0xFFFF_FFFF
+            self.board.mcu.write_uint32(self.read(slots.SEGMENT) + 4 * slots.GOAL, goal)
             self.write(slots.SPEED, chance.choice((-1, 1)) * min(reach, 1 << 18))
             ticks.append(self.tick())
         for speed in 1 << 28, -1 << 28:  # far too fast, which is a fault

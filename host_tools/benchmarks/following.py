@@ -108,7 +108,7 @@ def _pid_trace(
     rig: Rig, gains: Sequence[float], aim: Callable[[float], Any], end_s: float
 ) -> Trace:
     """`aim` gives a speed, and a position or None. The model gives the drive for that speed."""
-    kp, ki, kd, filter_s, leash_counts = gains
+    kp, ki, kd, filter_s, error_counts = gains
     model: Any = rig.model
     wiring, tick_s = Wiring(rig), 1 / rig.rate_hz
     motor, pid = wiring.motor, PID(kp, ki, kd, sample_time=None, output_limits=(-2, 2))
@@ -117,7 +117,7 @@ def _pid_trace(
     rows = []
     for time_s in np.arange(0, end_s, tick_s).tolist():
         count, (speed, position) = wiring.count(), aim(time_s)
-        ahead = min(max(reference + speed * tick_s - count, -leash_counts), leash_counts)
+        ahead = min(max(reference + speed * tick_s - count, -error_counts), error_counts)
         reference = count + ahead if position is None else position
         error += (count - reference - error) * tick_s / (tick_s + filter_s)
         forward = speed / free + math.copysign(model.friction, speed)

@@ -17,14 +17,14 @@ _REPEATS = 8
 COMMANDS: dict[str, Callable[[int], Command]] = {
     "status": lambda _: Command(wire.PING, (1,)),
     "a new target": lambda i: commands.move(5000 + i, Limits(), None),
-    "a new speed": lambda i: commands.run(2000 + i, Limits()),
-    "a setpoint": lambda i: commands.follow(20 * i, 2000, Limits(), None),
+    "a new speed": lambda i: commands.encode("run", 2000 + i),
+    "a setpoint": lambda i: commands.encode("follow", 20 * i, 2000),
 }
 
 
 def _arrived(trial: Trial) -> bytes:
     """Without letting time pass."""
-    return bytes(trial.board.read(4096)) if trial.board._to_laptop else b""
+    return bytes(trial.board.read(4096)) if trial.board.to_laptop else b""
 
 
 def answer_times_s(trial: Trial, make: Callable[[int], Command]) -> list[float]:

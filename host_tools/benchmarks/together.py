@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bangbang_host.rig import Limits
 from bangbang_host.rig.plants import plant_for
 from bangbang_host.theory import straight_move
 from bangbang_host.validation import scoring
@@ -20,6 +21,7 @@ PAIRS = (
     ("geared-wheel", "arm"),
     ("geared-wheel", "belt-cart"),
     ("belt-cart", "arm"),
+    ("belt-cart", "belt-cart"),
 )
 MOVES = (1000, -400), (300, 700), (-600, -600), (2500, 40), (60, -90)
 HEAVIER = 1.5
@@ -70,25 +72,41 @@ def scored_move(on: Trial, distances: Sequence[int], heavier: int | None = None)
     )
 
 
-def _row(pair: Sequence[str], loads: Sequence[int | None]) -> str:
+def limits_for(pair: Sequence[str]) -> dict[str, Limits]:
+    """Each limit in turn, at a level at which it binds the weaker of the two."""
+    models = [axis.model for axis in rig_of(pair).axes if axis.model]
+    accel = min(model.accel_counts_per_s2 for model in models)
+    speed = min(each.accel_counts_per_s2 * (each.time_constant_s or 1) for each in models)
+    return {
+        "max_speed": Limits(max_speed_counts_per_s=0.3 * speed),
+        "max_accel": Limits(max_accel_counts_per_s2=0.1 * accel),
+        "max_drive": Limits(max_drive=0.6),
+        "max_current": Limits(max_current=0.5),
+    }
+
+
+def _row(pair: Sequence[str], limits: Sequence[Limits], loads: Sequence[int | None]) -> str:
     results = []
-    for distances, heavier in itertools.product(MOVES, loads):
-        with Trial(rig_of(pair)) as on:
+    for distances, each, heavier in itertools.product(MOVES, limits, loads):
+        with Trial(rig_of(pair, limits=each)) as on:
             results.append(scored_move(on, distances, heavier))
     off = [each.off_line_counts for each in results]
     ratios = [each.settling_s / each.ideal_s for each in results]
+    on_line = sum(each.off_line_counts <= each.allowed_counts for each in results)
     return (
-        f"{sum(each.met for each in results):3} of {len(results):2}"
-        f"{np.median(off):7.1f}{max(off):6.1f}{np.median(ratios):7.2f}{max(ratios):6.2f}"
+        f"{on_line:3}{sum(each.met for each in results):3} of {len(results):2}"
+        f"{np.median(off):6.1f}{max(off):6.1f}{np.median(ratios):6.2f}{max(ratios):6.2f}"
     )
 
 
 def main() -> None:
-    print("Simulated Pico, 2 kHz. Moves that meet both targets; counts off the line, median and")
-    print("worst; settling over that of the fastest straight move, median and worst.")
-    print(f"{'':28}{'as calibrated':40}one axis {HEAVIER} times as heavy")
+    print("Simulated Pico, 2 kHz. Moves that keep to the line, and those that are also in time;")
+    print("counts off the line, median and worst; settling over that of the fastest straight move.")
+    print(f"{'':28}{'as calibrated':39}{'under each limit':39}one axis {HEAVIER} times as heavy")
     for pair in PAIRS:
-        print(f"{' + '.join(pair):26}{_row(pair, [None])}     {_row(pair, [0, 1])}", flush=True)
+        limited = list(limits_for(pair).values())
+        cases = ([Limits()], [None]), (limited, [None]), ([Limits()], [0, 1])
+        print(f"{' + '.join(pair):26}{'   '.join(_row(pair, *case) for case in cases)}", flush=True)
 
 
 if __name__ == "__main__":

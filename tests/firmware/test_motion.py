@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from bangbang_host import Fault
+from bangbang_host import Fault, validate
 from bangbang_host.rig import Limits
 from bangbang_host.rig.plants import plant_for
 from bangbang_host.theory import optimum
@@ -267,3 +267,25 @@ def test_a_gripper_that_is_slowed_gives_up_on_time(trial):
     with pytest.raises(Fault, match="stall_not_found"):
         on.axis.run_until_stalled(2000, max_accel=5000, timeout_s=0.1)
     assert on.motor.position_counts < 80  # 25 counts by then, and as many to brake
+
+
+def test_a_programs_run_has_no_lease_to_run_out(trial):
+    program = """
+from bangbang.control.step import LEASE_TICKS
+axis.run(1000)
+for _ in range(2):
+    axis.sleep_ms(20)
+    print(axis._motor.controller.command.words[LEASE_TICKS])
+"""
+    on = trial()
+    on.axis.run(500)  # whose lease it must not inherit
+    assert on.run_program(START + "axis.clear()" + program).split() == ["0", "0"]
+
+
+@pytest.mark.parametrize("accel", [15_000, 50_000, 500_000])
+def test_a_belt_brakes_at_the_acceleration_that_it_is_allowed(trial, accel):
+    run = trial("belt-cart").axis.move_to(2000, max_accel=accel)
+    verdict = validate(run)
+    assert verdict.passed
+    assert run.position_counts.max() <= 2003
+    assert run.time_s[np.argmax(run.position_counts >= 1998)] < 1.1 * 2 * math.sqrt(2000 / accel)

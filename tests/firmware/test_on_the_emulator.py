@@ -9,7 +9,7 @@ from bangbang_host.paths import FIRMWARE
 from bangbang_host.rig import join_axes
 from bangbang_host.rig.types import StepInput
 from bench.emulator import at_prompt, change_settings
-from bench.rigs import rig_on, robot
+from bench.rigs import gearmotors, rig_on, robot
 from benchmarks import emulated
 from firmware.ports.pio_bench import assemble
 
@@ -48,7 +48,7 @@ time.sleep_ms(10)
 print(board.direct, controller.tick - first)
 axis.close()
 """
-HEAP_BYTES, FOUR_AXES_HEAP_BYTES = 84_000, 130_000  # what they take today, and a little over
+HEAP_BYTES, FOUR_AXES_HEAP_BYTES = 72_000, 130_000  # what they take today, and a little over
 
 
 def test_memory_spacing_rates_and_the_choice_of_the_way_in():
@@ -86,6 +86,49 @@ def test_memory_spacing_rates_and_the_choice_of_the_way_in():
     on.wait_for_drive()
     on.board.run(0.03)
     assert on.last_driven_s - on.first_driven_s < 0.02
+
+
+CUT_INTO = """
+import gc, micropython, time
+from bangbang import Axes
+axes = Axes()
+a = axes["a"]
+a.run_until_stalled(2500, wait=False)
+a.run(2500, max_current=0.5)
+axes.sleep_ms(40)
+print("steady")
+a.run_until_stalled(2500, wait=False)
+axes.sleep_ms(10)
+print("done")
+"""
+OUT_OF_MEMORY_IN_A_VERB = """
+for speed in 1000, 1100, 900:
+    gc.collect()
+    began_us = time.ticks_us()
+    axes.run({"a": speed, "b": -speed})
+print(time.ticks_diff(time.ticks_us(), began_us))
+micropython.heap_lock()
+try:
+    axes.run({"a": 50, "b": 50})
+except MemoryError:
+    axes.stop()
+    axes.release()
+micropython.heap_unlock()
+print(axes.moving, axes.fault)
+"""
+
+
+def test_a_verb_takes_effect_whole_and_a_stop_needs_no_heap():
+    on, duties = at_prompt(gearmotors(2)), []
+    on.start_program(CUT_INTO)
+    on.read_until(b"steady")
+    on.board.watchers.append(lambda: duties.append(on.board.duty))
+    on.read_until(b"done")
+    assert min(duties) > 0
+    on.read_until(b"\x04>")
+    took_us, rest = on.run_program("axes.clear()" + OUT_OF_MEMORY_IN_A_VERB).split("\n", 1)
+    assert int(took_us) <= 5000
+    assert rest == "False {}\n"
 
 
 def assert_pio_and_dma_count(on):
@@ -140,7 +183,7 @@ RESTARTS = {"timer stops, program stuck": ("reset", 0.05), "mpremote": ("interru
 
 @pytest.mark.parametrize("tick", [None, "timer"])
 def test_faults_seen_at_the_bridges_pins(tick):
-    """`python -m benchmarks.emulated safety` has every case by both ways in."""
+    """`python -m benchmarks safety` has every case by both ways in."""
     on = at_prompt(rig_on("gearmotor", switches=True, tick=tick))
     for case, (fault, limit_s) in (FAULTS if tick else FAULTS | RESTARTS).items():
         reaction = emulated.safety_cases()[case](on)

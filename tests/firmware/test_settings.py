@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from bangbang_host import BangbangError
-from bangbang_host.link.frames import wire
+from bangbang_host.link.commands import VERBS
 from bangbang_host.link.session import Session
 
 pytestmark = pytest.mark.parametrize("board", ["pico", "esp32"])
@@ -24,7 +24,7 @@ def test_nothing_is_written_while_the_motor_is_on(trial, board):
     writes = before_each_write(on.board.files)
     on.axis.move_to(200, after="hold")
     with pytest.raises(BangbangError, match="a motor is on"):
-        Session(on.port).command(wire.STORE_MODEL, NEW_FINGERPRINT)
+        Session(on.port).command(VERBS["store_model"].kind, NEW_FINGERPRINT)
     assert writes == []
 
 
@@ -33,7 +33,7 @@ def test_a_power_cut_while_saving_leaves_the_old_settings_or_the_new(trial, boar
     session, files = Session(on.port), on.board.files
     old = session.status.fingerprint
     states = before_each_write(files)
-    session.command(wire.STORE_MODEL, NEW_FINGERPRINT)
+    session.command(VERBS["store_model"].kind, NEW_FINGERPRINT)
     found = set()
     for state in [*states, dict(files.contents)]:
         files.contents = state

@@ -104,7 +104,7 @@ def test_each_guard_has_its_name_and_the_most_telling_comes_first(trial):
         trial(),
         "from bangbang.control import step",
         "for rested in 0, -1:",
-        "    motor.controller.s[step.HAS_RESTED] = rested",
+        "    motor.controller.command.words[step.HAS_RESTED] = rested",
         "    for tripped in 0, 1, 2, 4, 8, 16, 32, 64, 128, 64 + 8, 64 + 128:",
         "        motor.controller.s[step.TRIPPED] = tripped",
         "        print(motor.diagnose())",

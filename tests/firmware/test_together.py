@@ -11,7 +11,7 @@ from bangbang_host.validation.scoring import off_line
 from bangbang_host.virtual.launch import simulated
 from bench.rigs import rig_of
 from bench.whole_board import Trial
-from benchmarks.together import scored_move
+from benchmarks.together import limits_for, scored_move
 
 START = "from bangbang import Axes, Fault\naxes = Axes()\n"
 
@@ -90,7 +90,7 @@ def test_a_fault_in_one_brakes_the_other_at_once_with_no_polling(several):
     time_s, _, duties = on.traced(program)
     off_s = time_s[np.flatnonzero(duties[:, 0])[-1]]
     braking_s = time_s[np.argmax(duties[:, 1] < -0.9) - 1]
-    assert 0 < braking_s - off_s < 1.2 / on.rig.rate_hz
+    assert 0 <= braking_s - off_s < 1.2 / on.rig.rate_hz
     assert on.motors[1].speed_counts_per_s == 0
 
 
@@ -181,3 +181,80 @@ def test_a_run_keeps_its_proportion_under_a_load_and_ends_at_the_first_limit(sev
     _, positions, _ = on.traced("axes.run({'a': 6000, 'b': -2000})\naxes.wait()")
     assert off_line(positions, (0, 0), (3, -1)).max() < 8
     assert positions[-1] == pytest.approx([3000, -1000], abs=2.5)
+
+
+BELTS = ("belt-cart", "belt-cart")
+
+
+@pytest.mark.parametrize("limit", limits_for(BELTS))
+@pytest.mark.parametrize("names", [BELTS, ("geared-wheel", "belt-cart")])
+def test_a_line_is_kept_on_belts_under_every_limit(several, names, limit):
+    result = scored_move(several(names, limits=limits_for(names)[limit]), (2000, 500))
+    assert result.met, result
+
+
+def most_accel(time_s, positions, over_s=0.02):
+    grid = np.arange(0, time_s[-1], over_s)
+    return (
+        max(abs(np.diff(np.interp(grid, time_s, each), 2)).max() for each in positions.T)
+        / over_s**2
+    )
+
+
+@pytest.mark.parametrize(
+    "then", ["wait()", "stop()", "move_to({'a': -300, 'b': 900}, max_accel=20000)"]
+)
+def test_a_line_keeps_to_its_limit_on_acceleration_however_it_ends(several, then):
+    begin = "axes.move_to({'a': 2000, 'b': -900}, max_accel=20000, wait=False)\naxes.sleep_ms(200)"
+    time_s, positions, _ = several().traced(f"{begin}\naxes.{then}")
+    assert 18_000 < most_accel(time_s, positions) < 23_000
+
+
+def test_a_jam_under_a_gentle_limit_is_a_stall_and_the_other_waits(several):
+    on = several()
+    jammed = when(
+        on, lambda: on.motor.position_counts > 100, lambda: setattr(on.motor, "jammed", True)
+    )
+    out = on.run_program(START + "axes.move_to({'a': 2000, 'b': 2000}, max_accel=10000)")
+    assert "stalled on a" in out
+    assert on.board.time_s - jammed[0] < 0.15
+    assert on.motors[1].position_counts < 120
+
+
+def test_one_that_a_new_request_leaves_out_goes_on_to_its_target(several):
+    on = several()
+    on.traced(
+        "axes.move_to({'a': 900, 'b': 2000}, wait=False)\naxes.sleep_ms(20)\naxes.move_to({'a': 0})"
+    )
+    assert [motor.position_counts for motor in on.motors] == pytest.approx([0, 2000], abs=2.5)
+
+
+@pytest.mark.parametrize("board", ["pico", "esp32"])
+def test_a_run_that_is_asked_for_again_and_again_does_not_drift(several, board):
+    program = "for _ in range(60):\n    axes.run({'a': 3000, 'b': -1111.5})\n    axes.sleep_ms(20)"
+    time_s, positions, _ = several(board=board).traced(program + "\naxes.stop()")
+    gone = [np.diff(np.interp([0.15, 1.15], time_s, each))[0] for each in positions.T]
+    assert gone == pytest.approx([3000, -1111.5], abs=2)
+
+
+def test_a_run_changes_its_speeds_together_and_rests_one_that_is_given_0(several):
+    program = """
+axes.run({'a': 4000, 'b': 2000})
+axes.sleep_ms(100)
+axes.run({'a': -3000, 'b': -1500})
+axes.sleep_ms(200)
+axes.run({'a': 0, 'b': 1000})
+axes.sleep_ms(200)
+assert not axes['a'].speed and abs(axes['b'].speed - 1000) < 100
+axes.stop()
+"""
+    time_s, positions, _ = several().traced(program)
+    assert off_line(positions[time_s < 0.29], (-2000, -1000), (2000, 1000)).max() < 3
+
+
+def test_a_run_that_starts_near_a_travel_limit_keeps_its_speed_and_its_line(several):
+    on = several(max_position_counts=40)
+    time_s, positions, _ = on.traced("axes.run({'a': 1500, 'b': -750})\naxes.wait()")
+    assert positions[-1] == pytest.approx([40, -20], abs=2.5)
+    assert off_line(positions, (0, 0), (40, -20)).max() < 3
+    assert time_s[np.argmax(positions[:, 0] > 38)] > 38 / 1500

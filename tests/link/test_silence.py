@@ -127,6 +127,6 @@ def test_noise_at_boot_that_looks_like_a_frame_does_not_hide_the_prompt(trial):
 
 def test_an_error_that_stops_the_firmware_later_is_quoted_too(trial):
     on = trial()
-    on.board.files.put("/lib/bangbang/link/seldom.py", b"raise MemoryError('no room')")
+    on.board.files.put("/lib/bangbang/motion/homing.py", b"raise MemoryError('no room')")
     with pytest.raises(bb.Fault, match=r"restarted after an error \(MemoryError: no room\)"):
         on.axis.home()

@@ -2,7 +2,7 @@
 
     moving    -> settling -> steadying -> resting (or off)
     returning -> learning -> learning_softly -> centred -> testing_load -> bearing (or off)
-    creeping -> moving       stopping -> moving       abandoned -> fault       push -> pull -> off
+    stopping -> moving       pushing -> moving       abandoned -> fault       pulsing -> off
 
 Each arrow in the first two lines is taken once the shaft has stayed near its target for a while.
 The first line trusts the load that is known, and ends in a constant drive that bears it. A shaft
@@ -34,132 +34,126 @@ PULSING = const(5)
 FAULT = const(6)
 
 NEVER = const(1 << 29)  # ticks; also a distance or a speed beyond any real one
-DRAIN = const(8)  # the patience that one restless tick costs; a calm one gives back 1
+DRAIN = const(8)  # of the time left, for one restless tick; a calm one gives back 1
+# A motion's ending is the sum of those of these that apply, less 4.
+HOLDS = const(1)
+STILL = const(2)  # friction can hold the shaft, so the drive stays constant
 _STICKY = const(20)  # friction of 0.5 %: with less, and no gears, holding takes feedback
-_CREEP_LEASH_COUNTS = 8
+_GRIP_COUNTS = 4  # a push that gets this near its goal has nothing left to push
 _SETTLING_S = 0.005  # at least, so that a move of one count is made
 _STEADYING_RINGS = 2, 5  # periods of the ringing: on a belt, and behind gears
-_PATIENCE_S = 1.8
-_WHEN_DONE, _WHEN_NEAR, _WHEN_FAR = 0, 1, 2
+_GRACE_S = 1.8
+_WHEN_FAR = 5  # its place among a mode's successors
 
 
-def _link(mode: array, after: array, when: int = _WHEN_DONE) -> None:
-    mode[step.NEXT + when] = addressof(after)
+def _then(mode: array, *after: array) -> None:
+    """One successor for each ending, or for each half of them, or one for all."""
+    for ending in range(4):
+        mode[step.NEXT + ending] = addressof(after[ending * len(after) // 4])
 
 
 class Modes:
-    def __init__(self) -> None:
-        self._by_address: dict[int, array] = {}
-        table = self.table
-        self.off, self.fault, self.moving = table(OFF), table(FAULT), table(MOVING)
-        self._settling, self._resting = table(SETTLING), table(HOLDING)
-        self._returning, self._learning = table(MOVING), table(SETTLING, 1)
-        self._learning_softly, self._testing_load = table(SETTLING, 2), table(SETTLING, 3)
-        self._bearing, self.creeping = table(HOLDING, 1), table(MOVING)
-        self.stopping, self.abandoned = table(STOPPING), table(STOPPING)
-        self.push, self.pull = table(PULSING), table(PULSING)
-        self._steadying, self._centred = table(HOLDING), table(SETTLING, 2)
-        _link(self._steadying, self._resting)
-        self._resting[step.STEERED] = 0
-        for mode in self._settling, self._steadying, self._resting:
-            mode[step.TRUSTED_WITHIN] = NEVER
-        # A short move is made gently, but the hold after it may need all the force there is.
-        for mode in self.moving, self._settling, self._steadying, self.stopping, self.creeping:
-            mode[step.GENTLE] = -1
-        self.creeping[step.FAR_COUNTS] = 1
-        self.creeping[step.TRACKING], self.creeping[step.DRAIN] = -1, 0
-        self.creeping[step.LEASH], self.creeping[step.DWELL_TICKS] = (
-            _CREEP_LEASH_COUNTS,
-            2 * (NEVER - 1),
-        )
-        for mode in self._by_address.values():
-            if mode[step.STATE] in (SETTLING, HOLDING):
-                _link(mode, self._returning, _WHEN_FAR)
-        _link(self._bearing, self.moving, _WHEN_FAR)
-        _link(self._centred, self._testing_load)
-        _link(self._returning, self._learning)
-        _link(self.creeping, self.moving, _WHEN_NEAR)
-        _link(self.stopping, self.moving)
-        _link(self.abandoned, self.fault)
-        _link(self.push, self.pull)
-        _link(self.pull, self.off)
+    """For one machine. No motion changes them."""
 
-    def table(self, state: int, softness: int = 0) -> array:
-        mode = array("i", [0] * step.MODE_WORDS)
-        for when in _WHEN_DONE, _WHEN_NEAR, _WHEN_FAR:
-            _link(mode, mode, when)
-        mode[step.FAR_COUNTS] = mode[step.FAR_SPEED] = mode[step.PATIENCE_MAX] = NEVER
+    def __init__(self, tuning: Tuning, band_counts: int) -> None:
+        self._tuning, self._band_counts = tuning, band_counts
+        self._tables: list = []  # the step has only their addresses
+        friction = tuning.friction + tuning.gear_friction // 16
+        self.sticky = friction >= _STICKY
+        self.safe_load = tuning.friction * 3 // 4  # friction bears this with no drive
+        self.grace = DRAIN * max(tuning.ticks(_GRACE_S), tuning.beats(400))
+        # A shaft that stays within three counts for sqrt(6 / friction) beats has stopped sliding.
+        slide_beats = max(math.sqrt(6 * ONE / friction), 6) if self.sticky else 27
+
+        self.off, fault, self.pulsing = (
+            self._new_mode(OFF),
+            self._new_mode(FAULT),
+            self._new_mode(PULSING),
+        )
+        self.moving, self._returning = self._new_mode(MOVING, 1), self._new_mode(MOVING, 1)
+        self.stopping, abandoned = self._new_mode(STOPPING, 1), self._new_mode(STOPPING, 1)
+        self.pushing = self._new_mode(HOLDING)
+        self.pushing[step.FAR_COUNTS], self.pushing[step.TIME_LEFT_MAX] = _GRIP_COUNTS, NEVER
+        self.pushing[step.SLIDING], self.pushing[step.DRAIN] = -1, 0
+        self.pushing[step.NEXT + _WHEN_FAR] = addressof(self.pushing)
+        self.moving[step.GENTLE] = self.stopping[step.GENTLE] = -1
+        learning, settling = self._to_learn(slide_beats), self._to_rest(slide_beats)
+        _then(self.moving, learning, settling)
+        _then(self._returning, learning)
+        _then(self.stopping, self.moving)
+        _then(self.pushing, self.moving)
+        _then(abandoned, fault)
+        _then(self.pulsing, self.off)
+        for mode in self._tables:
+            stops = mode[step.LEASED] and mode is not abandoned
+            mode[step.ON_STOP] = addressof(self.stopping if stops else mode)
+            mode[step.ON_LAPSE], mode[step.ON_FAULT] = addressof(abandoned), addressof(fault)
+        tuning.constants[step.OVERDUE] = self.grace - DRAIN * tuning.beats(150)
+
+    def _new_mode(self, state: int, beats: float = 0, softness: int = 0) -> array:
+        tuning, mode = self._tuning, array("i", [0] * step.MODE_WORDS)
+        self._tables.append(mode)
+        on, steered = state not in (OFF, FAULT), state not in (OFF, FAULT, PULSING)
+        sliding, arrived = state in (MOVING, STOPPING), state in (SETTLING, HOLDING)
+        for when in range(6):
+            stray = arrived and when == _WHEN_FAR
+            mode[step.NEXT + when] = addressof(self._returning if stray else mode)
         mode[step.STATE], mode[step.SOFTNESS] = state, softness
+        mode[step.FAR_COUNTS] = self._band_counts + 1 if steered else NEVER
+        mode[step.FAR_SPEED] = tuning.slow if sliding else NEVER
+        mode[step.DWELL_TICKS] = tuning.beats(beats)
         mode[step.CLOSE_GAP] = {STOPPING: -1, MOVING: 2 << step.GAP_BITS}.get(state, NEVER)
-        mode[step.ARMED] = -(state not in (OFF, FAULT))
-        mode[step.AIMED] = -(state in (MOVING, SETTLING, HOLDING))
-        mode[step.STEERED] = mode[step.POWERED] = -(state not in (OFF, FAULT, PULSING))
-        mode[step.SLIDING] = -(state in (MOVING, STOPPING))
-        mode[step.LEASE_FLOOR] = NEVER if state in (OFF, FAULT, HOLDING) else 0
-        mode[step.DRAIN], mode[step.RESTS] = DRAIN + 1 & mode[step.ARMED], -(state == HOLDING)
-        self._by_address[addressof(mode)] = mode
+        mode[step.ARMED], mode[step.AIMED] = -on, -(on and state != STOPPING)
+        mode[step.SPRINGY] = -(on and tuning.constants[step.SPRING] != 0)
+        mode[step.LEASED] = -(on and state != HOLDING)
+        mode[step.STEERED] = mode[step.POWERED] = -steered
+        mode[step.OPEN_LOOP], mode[step.SLIDING] = -(state == PULSING), -sliding
+        mode[step.TO_DISTURBANCE] = tuning.to_disturbance
+        mode[step.DRAIN], mode[step.RESTS] = (DRAIN + 1) * on, -(state == HOLDING)
+        mode[step.TIME_LEFT_MAX] = self.grace if arrived else NEVER
         return mode
 
-    def tune(self, tuning: Tuning, band_counts: int) -> None:
-        friction = tuning.friction + tuning.gear_friction // 16
-        self._sticky, self._to_disturbance = friction >= _STICKY, tuning.to_disturbance
-        self._safe_load = tuning.friction * 3 // 4  # friction bears this with no drive
-        self.patience = DRAIN * max(tuning.ticks(_PATIENCE_S), tuning.beats(400))
-        tuning.constants[step.IMPATIENT] = self.patience - DRAIN * tuning.beats(150)
-        tuning.constants[step.FAULT_MODE] = addressof(self.fault)
-        tuning.constants[step.ABANDONED_MODE] = addressof(self.abandoned)
-        for mode in self._by_address.values():
-            mode[step.TO_DISTURBANCE] = self._to_disturbance
-            mode[step.SPRINGY] = mode[step.ARMED] if tuning.constants[step.SPRING] else 0
-            if mode[step.AIMED] and not mode[step.TRACKING]:
-                mode[step.FAR_COUNTS] = band_counts + 1
-            if mode[step.STATE] in (MOVING, STOPPING) and not mode[step.TRACKING]:
-                mode[step.FAR_SPEED] = tuning.slow
-                mode[step.DWELL_TICKS] = tuning.beats(1)
-            if mode[step.STATE] in (SETTLING, HOLDING):
-                mode[step.PATIENCE_MAX] = self.patience
-        # A shaft that stays within three counts for sqrt(6 / friction) beats has stopped sliding.
-        slide = max(math.sqrt(6 * ONE / friction), 6) if self._sticky else 27
-        settling = max(tuning.beats(min(max(slide / 4, 3), 7)), tuning.ticks(_SETTLING_S))
-        self._settling[step.DWELL_TICKS] = settling + tuning.ring_ticks // 2
+    def _to_rest(self, slide_beats: float) -> array:
+        """The first line of the chart, from `settling` on."""
+        tuning = self._tuning
+        settling = self._new_mode(SETTLING, min(max(slide_beats / 4, 3), 7), 1 - tuning.rattles)
+        ticks = max(settling[step.DWELL_TICKS], tuning.ticks(_SETTLING_S))
+        settling[step.DWELL_TICKS] = ticks + tuning.ring_ticks // 2
         # A load goes on rattling in its play, and the motor must stand firm against the knocks.
-        self._steadying[step.DWELL_TICKS] = _STEADYING_RINGS[tuning.rattles] * tuning.ring_ticks
-        self._settling[step.SOFTNESS] = self._steadying[step.SOFTNESS] = 1 - tuning.rattles
-        self._testing_load[step.DWELL_TICKS] = tuning.beats(1.5 * slide)
-        self._tune_learning(tuning, band_counts)
+        steadying, resting = self._new_mode(HOLDING, 0, 1 - tuning.rattles), self._new_mode(HOLDING)
+        steadying[step.DWELL_TICKS] = _STEADYING_RINGS[tuning.rattles] * tuning.ring_ticks
+        resting[step.STEERED], resting[step.RELAXED] = 0, -1
+        for mode in settling, steadying, resting:
+            mode[step.TRUSTED_WITHIN] = NEVER
+        # A short move is made gently, but the hold after it may need all the force there is.
+        settling[step.GENTLE] = steadying[step.GENTLE] = -1
+        _then(settling, self.off, steadying, self.off, steadying)
+        _then(steadying, resting)
+        return settling
 
-    def _tune_learning(self, tuning: Tuning, band_counts: int) -> None:
+    def _to_learn(self, slide_beats: float) -> array:
+        """The second line, from `learning` on. Its last two each have a twin that is not still."""
+        tuning, band_counts = self._tuning, self._band_counts
+        learning, softly = self._new_mode(SETTLING, 10, 1), self._new_mode(SETTLING, 20, 2)
+        centred = self._new_mode(SETTLING, 8, 2)
+        testing = self._new_mode(SETTLING, 1.5 * slide_beats, 3)
+        testing_still = self._new_mode(SETTLING, 1.5 * slide_beats, 3)
+        bearing, bearing_still = self._new_mode(HOLDING, 0, 1), self._new_mode(HOLDING, 0, 1)
+        self.bearing = addressof(bearing), addressof(bearing_still)  # against a learned load
         self._returning[step.FAR_COUNTS] = band_counts
         self._returning[step.CLOSE_GAP] = band_counts - 1 << step.GAP_BITS
-        self._centred[step.FAR_COUNTS] = max(band_counts, 2)
+        centred[step.FAR_COUNTS] = max(band_counts, 2)
         ticks = tuning.beats(24 * max(tuning.softness, 1)) + 2 * tuning.ring_ticks
-        for mode, beats in (self._learning, 10), (self._learning_softly, 20), (self._centred, 8):
-            mode[step.DWELL_TICKS] = tuning.beats(beats)
-            mode[step.TO_LOAD] = self._sticky * (1 << step.DISTURBANCE_BITS) // ticks
-
-    def finish(self, hold: bool, textbook: bool, load: int) -> None:
-        """Choose the way to rest. Where friction can hold the shaft, the drive stays constant."""
-        still = self._sticky and not textbook
-        known_load = load << step.DISTURBANCE_BITS
-        self._settling[step.KNOWN_LOAD] = self._steadying[step.KNOWN_LOAD] = known_load
-        self._resting[step.KNOWN_LOAD] = 0 if abs(load) < self._safe_load else known_load
-        self._freeze(self._testing_load, still)
-        self._freeze(self._bearing, still)
-        _link(self.moving, self._settling if still else self._learning)
-        _link(self._settling, self._steadying if hold else self.off)
-        _link(self._learning, self._bearing if hold and not still else self._learning_softly)
-        _link(self._learning_softly, self._centred if hold and still else self._testing_load)
-        _link(self._testing_load, self._bearing if hold else self.off)
-
-    def _freeze(self, mode: array, frozen: bool) -> None:
-        mode[step.STEERED] = 0 if frozen else -1
-        mode[step.KNOWN_LOAD] = self._settling[step.KNOWN_LOAD]
-        mode[step.TRUSTED_WITHIN] = frozen * self._safe_load << step.DISTURBANCE_BITS
-        mode[step.TO_DISTURBANCE] = 0 if frozen else self._to_disturbance
-
-    def is_bearing(self, address: int) -> bool:
-        """Whether this mode holds the shaft against a load that it has had to learn."""
-        return self._by_address[address] is self._bearing
-
-    def state_at(self, address: int) -> int:
-        return self._by_address[address][step.STATE]
+        for mode in learning, softly, centred:
+            mode[step.TO_LOAD] = self.sticky * (1 << step.DISTURBANCE_BITS) // ticks
+        for mode in testing_still, bearing_still:
+            mode[step.STEERED] = mode[step.TO_DISTURBANCE] = 0
+            mode[step.TRUSTED_WITHIN] = self.safe_load << step.DISTURBANCE_BITS
+        for mode in bearing, bearing_still:
+            mode[step.NEXT + _WHEN_FAR] = addressof(self.moving)
+        _then(learning, softly, bearing, softly, softly)
+        _then(softly, testing, testing, testing_still, centred)
+        _then(centred, testing_still)
+        _then(testing, self.off)
+        _then(testing_still, self.off, self.off, self.off, bearing_still)
+        return learning

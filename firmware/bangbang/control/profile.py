@@ -5,7 +5,7 @@ from array import array
 
 from . import step
 from .step import ONE
-from .tuning import CURVE_EMF, LONGEST_MOVE_COUNTS, NO_LIMIT, Tuning, log2, require
+from .tuning import CURVE_EMF, LONGEST_MOVE_COUNTS, NO_LIMIT, Tuning, log2, require, wrap
 
 _BRAKE_RESERVE = 16  # force, kept back for errors in friction
 _LEAST_KNEE = 64
@@ -91,6 +91,23 @@ def _braking(tuning: Tuning, p: array, current: int, helping: int) -> int:
     return (brake * tuning.brake_share >> 12) - min(_BRAKE_RESERVE, brake // 20)
 
 
+def current_when_warm(tuning: Tuning, heat: int, here: int, target: int) -> int:
+    """The most current with which this move uses under half of the heat that is left."""
+    limit, c, distance = tuning.continuous, tuning.constants, wrap(target - here)
+    left = c[step.HEAT_MAX] * 7 // 8 - heat
+    # Reaching a speed and leaving it takes two such times, at a current of one.
+    ticks = min(tuning.ramp_ticks(abs(distance)), 1 << 12)
+    allowed = left // max((ticks << step.HEAT_BITS - 10) >> c[step.HEAT_SHIFT], 1)
+    limit -= limit // 8
+    # It is never too little to move. If that is too much for the winding, the guard says so.
+    load = max(abs(tuning.load_at(target)), abs(tuning.load_at(here)))
+    load = max(load, abs(tuning.load_at(here + distance // 2))) + abs(tuning.load)
+    needed = (tuning.friction * 3 // 2 + load + ONE // 32) * 4096 // (4096 - tuning.gear_friction)
+    while limit < 2 * ONE and (limit < needed or limit + limit // 4 < allowed):
+        limit += limit // 4 + 1  # in steps, to spare planning
+    return limit if limit < 2 * ONE else NO_LIMIT
+
+
 def _set_limits(p: array, tuning: Tuning, limits: dict, warm_limit: int) -> float:
     """Set the limits on drive, current and acceleration, and return that on speed."""
     drive, current = limits["max_drive"], limits["max_current"]
@@ -106,9 +123,7 @@ def _set_limits(p: array, tuning: Tuning, limits: dict, warm_limit: int) -> floa
     p[step.DRIVE_LIMIT] = int(drive * ONE)
     p[step.CURRENT_LIMIT] = int(min((current or 16) * ONE, tuning.bridge_limit, warm_limit))
     p[step.ASKED_ACCEL] = p[step.ACCEL_LIMIT] = round(accel)
-    if top < min(
-        tuning.slow, tuning.speed_max
-    ):  # too slow for the estimate to hold, but not for the count
+    if top < min(tuning.slow, tuning.speed_max):  # too slow for the estimate, but not for the count
         p[step.CREEP_RATE] = round(top / tuning.count * (1 << step.FRACTION_BITS))
     return top
 
@@ -127,9 +142,14 @@ def _count_on_back_emf(p: array, tuning: Tuning, force: int, top: float) -> None
 def _look_ahead(p: array, tuning: Tuning) -> None:
     p[step.LAG_TICKS] = round(tuning.lag_ticks * 64)
     p[step.SPRING_LAG_TICKS] = round(tuning.spring_lag_ticks * 64)
-    if p[step.LAG_TICKS] or p[step.SPRING_LAG_TICKS]:
-        lead = (tuning.lag_ticks + tuning.spring_lag_ticks) / tuning.count
-        lead *= 1 << step.GAP_BITS + tuning.coarse_shift
+    p[step.KEEPS_UP] = -1
+    lead_by(p, tuning, tuning.lag_ticks + tuning.spring_lag_ticks)
+
+
+def lead_by(p: array, tuning: Tuning, ticks: float) -> None:
+    """Have the law judge the position as it will be this much later."""
+    if ticks:
+        lead = ticks / tuning.count * (1 << step.GAP_BITS + tuning.coarse_shift)
         p[step.LEAD_SHIFT] = min(12 - log2(lead), 30)
         p[step.LEAD] = round(lead * 2.0 ** p[step.LEAD_SHIFT])
 

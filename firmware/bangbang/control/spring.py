@@ -6,7 +6,10 @@ The step estimates how the load swings against the motor, and damps that with th
 import math
 
 from . import step
-from .tuning import Tuning, require
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 # Each pair is for a spring alone, as in a belt, and for play alone. Most machines have some of
 # each, and get something in between. They were searched for, not derived: the benchmark `spring`
@@ -31,17 +34,15 @@ _HORIZON = 0.27  # radians of the ringing that the landing law's horizon gains
 _MOST_DAMPING = 0.7  # of the slip in a tick; with 1 or more, the estimate would ring by itself
 
 
-def fit(tuning: Tuning, ring: float, load_share: float) -> None:
-    """`ring` is in radians a tick."""
+def fit(tuning: "Any", ring: float, load_share: float) -> None:
+    """Adjust a rigid machine's Tuning. `ring` is in radians a tick."""
     play_counts = max(tuning.play_counts, _LEAST_PLAY_COUNTS)
     looseness = play_counts / (play_counts + 2 * tuning.twist_counts)
     ring *= math.sqrt(1 - _PLAY * looseness)
     if ring > _FASTEST_RING or tuning.twist_counts < _LEAST_TWIST_COUNTS * (1 - _PLAY * looseness):
         return  # neither the tick nor the encoder could follow it, so it is as good as rigid
-    require(
-        ring > _SLOWEST_RING and tuning.twist_counts < _MOST_TWIST_COUNTS,
-        "the load's spring is too soft to control. Stiffen it, or lower rate_hz.",
-    )
+    if not (ring > _SLOWEST_RING and tuning.twist_counts < _MOST_TWIST_COUNTS):
+        raise ValueError("the load's spring is too soft to control. Stiffen it, or lower rate_hz.")
 
     def factor(pair: tuple) -> float:
         return pair[0] * (pair[1] / pair[0]) ** looseness

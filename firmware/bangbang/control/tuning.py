@@ -14,6 +14,7 @@ from .step import ONE
 LONGEST_MOVE_COUNTS = 1 << 24
 # Q12. v**2 / 2 (A + 0.63 b v) is within 0.6 % of the exact, logarithmic, braking distance.
 CURVE_EMF = 2580
+MOST_RATE = (1 << 29) - 1  # 512 counts a tick, so that any change of rate is under 2**30
 NO_LIMIT = 16 * ONE
 
 _OBSERVER = 0.6  # radians a beat, for position and speed
@@ -57,9 +58,9 @@ def wrap(counts: int) -> int:
 class Tuning:
     """One machine at one tick rate, in the step's units. ValueError for what would overflow."""
 
-    def __init__(self, model: dict, rate_hz: int, pause_s: float = 0) -> None:
-        self.rate_hz = rate_hz
-        accel = model["accel_counts_per_s2"] / rate_hz**2
+    def __init__(self, model: dict, rate_hz: int, pause_s: float = 0, continuous: int = 0) -> None:
+        self.rate_hz, self.continuous = rate_hz, continuous
+        accel = (model["accel_counts_per_s2"] or 0) / rate_hz**2
         self.lag_ticks = model["lag_s"] * rate_hz
         tau_ticks = (model["time_constant_s"] or 0) * rate_hz
         require(accel <= 32, "this motor is too quick for the tick rate. Raise rate_hz.")
@@ -82,10 +83,10 @@ class Tuning:
             tau_ticks += 0.5
         self.tau_ticks = tau_ticks
         self.friction, self.load = round(model["friction"] * ONE), round(model["load"] * ONE)
-        self.gear_friction = round(model.get("gear_friction", 0) * 4096)
+        self.gear_friction = round(model["gear_friction"] * 4096)
         dead_zone = model["dead_zone"]
-        self.drop = int(ONE * min(model.get("drop_share", 0), 1) * dead_zone / (1 - dead_zone))
-        self.bridge_limit = int((model.get("current_limit") or 16) * ONE)
+        self.drop = int(ONE * min(model["drop_share"], 1) * dead_zone / (1 - dead_zone))
+        self.bridge_limit = int((model["current_limit"] or 16) * ONE)
         self.fine_shift = max(log2(ONE / accel) - 11, 0)
         self.fine_count = round(ONE / accel / (1 << self.fine_shift))
         self.count = self.fine_count << self.fine_shift  # in speed times ticks
@@ -115,11 +116,8 @@ class Tuning:
         return min(root_above(distance) * self._whole_beat_ticks, self._longest_ramp_ticks)
 
     def speed_of(self, rate: int) -> int:
-        """The speed of a reference that moves at this rate, in small ints."""
-        whole, part = rate >> 12, rate & 4095
-        coarse = whole * self.fine_count + (part * self.fine_count >> 12)
-        shift = step.FRACTION_BITS - 12 - self.fine_shift
-        return coarse >> shift if shift > 0 else coarse << -shift
+        """The speed of a reference that moves at this rate, as the step works it out."""
+        return (rate >> self._rate_shift) * self._rate_to_coarse >> 14 << self.coarse_shift
 
     def _observe(self, motor_share: float) -> None:
         """Set the observer's gains, for two quick poles and a slow one.
@@ -135,16 +133,16 @@ class Tuning:
         self.to_disturbance = min(round(to_disturbance * scale * 2**step.DISTURBANCE_BITS), 12_000)
 
     def _choose_bandwidths(self, model: dict) -> None:
-        self.softness, self.stiffness = model.get("softness", 1), _STIFFNESS
-        self.braking = _BRAKING * model.get("braking", 1)
+        self.softness, self.stiffness = model["softness"], _STIFFNESS
+        self.braking = _BRAKING * model["braking"]
         self.observer, self.disturbance = _OBSERVER / self.beat_ticks / self.softness, _DISTURBANCE
         self.spring_lag_ticks = self.spring_horizon = 0.0
         self.force_per_count, self.damping = NO_LIMIT, 0
-        share = min(model.get("load_share", 0), _HEAVY_LOAD)
-        ring = 2 * math.pi * (model.get("ring_hz") or 0) / self.rate_hz  # radians a tick
+        share = min(model["load_share"], _HEAVY_LOAD)
+        ring = 2 * math.pi * (model["ring_hz"] or 0) / self.rate_hz  # radians a tick
         # The twist is how far full drive stretches the spring between motor and load.
         self.twist_counts = 1 / (1 - share) / (ring * self.beat_ticks) ** 2 if ring else 0
-        self.play_counts = model.get("play_counts", 0)
+        self.play_counts = model["play_counts"]
         self.rattles = int(4 * self.play_counts > self.twist_counts > 0)
         self.ring_ticks = int(2 * math.pi / ring) if ring else 0
         if ring and share > _LIGHT_LOAD:
@@ -152,12 +150,17 @@ class Tuning:
 
             spring.fit(self, ring, share)
         self._observe(64 / (64 + self.constants[step.LEVERAGE]))
+        self.trail_ticks = round(self.lag_ticks + self.spring_lag_ticks)
         self.brake_share, self.landing = int(self.braking * 4096), int(self.stiffness * 512)
 
     def _set_scales(self, c: array) -> None:
         c[step.COUNT], c[step.FINE_SHIFT] = self.fine_count, self.fine_shift
         c[step.FINE_TO_GAP] = round((1 << 16 + step.GAP_BITS) / self.fine_count)
         c[step.SPEED_MAX], c[step.COARSE_SHIFT] = self.speed_max, self.coarse_shift
+        to_coarse = self.count / (1 << step.FRACTION_BITS - 14 + self.coarse_shift)
+        c[step.RATE_SHIFT] = self._rate_shift = max(13 - log2(to_coarse), 0)
+        c[step.RATE_TO_COARSE] = self._rate_to_coarse = round(to_coarse * (1 << self._rate_shift))
+        c[step.COARSE_TO_SPEED] = 14 - self.coarse_shift
         if self.tau_ticks:
             c[step.BACK_EMF] = round((1 << (14 + self.coarse_shift)) / self.tau_ticks)
         c[step.CURRENT_RATE] = round(4096 / (1 + self.lag_ticks))
@@ -176,17 +179,17 @@ class Tuning:
         longest = min(64 * blur_counts, 1000)
         self.window_counts = min(0.2 * (self.tau_ticks / self.beat_ticks) ** 2 or longest, longest)
         # Play makes the first bang look stronger than it is.
-        c[step.GAIN_MAX] = ONE if blur_counts > 2 else int(_GAIN_MAX * ONE)
+        self.gain_max = ONE if blur_counts > 2 else int(_GAIN_MAX * ONE)
         # At the end of the window, the gain follows within a twelfth of the time it has taken.
         window_ticks = self.beat_ticks * math.sqrt(2 * self.window_counts)
         window = self.window_counts * self.fine_count
         c[step.GAIN_SHIFT] = max(log2(window * max(window_ticks / 12, 1) / ONE) + 1, 0)
 
     def _set_guards(self, c: array) -> None:
-        c[step.STILL_LIMIT] = max(self.ticks(0.06), self.beats(12))
+        self.still_ticks = max(self.ticks(0.06), self.beats(12))
         # Only a load on a spring can throw back a shaft that has stood still.
         springy = max(self.ticks(0.006), self.beats(4))
-        c[step.BLOCKED_TICKS] = springy if self.ring_ticks else c[step.STILL_LIMIT] // 2
+        c[step.BLOCKED_TICKS] = springy if self.ring_ticks else self.still_ticks // 2
         c[step.REBOUND_LIMIT] = max(self.ring_ticks * 3 // 2, self.beats(5))
         c[step.OPPOSED_LIMIT] = max(self.ticks(0.012), self.beats(2))
         c[step.OPPOSITION_TICKS] = max(self.ticks(0.007), self.beats(6))
@@ -196,13 +199,13 @@ class Tuning:
         c[step.LATE_LIMIT] = step.LATE_WEIGHT * self.ticks(0.02)
         c[step.PERIOD_US] = 1_000_000 // self.rate_hz
         c[step.HEAT_SHIFT] = log2(self.ticks(2 * _WINDING_S))
-        c[step.HEAT_MAX] = 0x3FFFFFFF
+        c[step.HEAT_MAX] = self.continuous**2 << step.HEAT_BITS - 24 or 0x3FFFFFFF
 
     def _set_load_by_position(self, c: array, model: dict) -> None:
-        amplitude, turn = model.get("arm_load", 0), model.get("arm_turn_counts")
-        self._lowest = round(model.get("arm_lowest_counts", 0))
+        amplitude, turn = model["arm_load"], model["arm_turn_counts"]
+        self._lowest = round(model["arm_lowest_counts"])
         if not (amplitude and turn):
-            spring = model.get("spring_per_count", 0)
+            spring = model["spring_per_count"]
             require(abs(spring) < 0.1, "the spring leaves no room to move. Check spring_per_count.")
             turn = _SPRING_TURN / abs(spring) if abs(spring) > 1e-7 else 0
             amplitude, self._lowest = math.copysign(_SPRING_TURN / (2 * math.pi), spring), 0

@@ -6,7 +6,8 @@ from micropython import const
 from uctypes import addressof
 
 from . import step
-from .controller import Controller, wrap
+from .controller import Controller
+from .tuning import wrap
 
 # The `words` that the step uses in place of any register that it has not been given.
 CLOCK_WORD = const(0)  # microseconds

@@ -2,11 +2,17 @@
 
 from array import array
 
+from .. import verbs
+from ..control import step
 from ..faults import NAMES
 from ..motion.supervisor import Supervisor
 from . import wire
 from .framing import Outbox
 from .telemetry import Telemetry
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 
 class Channel:
@@ -15,54 +21,36 @@ class Channel:
         self.telemetry = Telemetry(motor, axis, outbox)
         self.answer_due = 0  # the kind of frame that the laptop is owed
         self.told = -1  # the news that it last had
-        self._asked = array("i", [0] * 4)
+        self.arguments: list = [None] * verbs.MOST_FIELDS
+        self._asked = array("i", [0] * len(wire.LIMITS))
         self._limits = motor.rig["limits"]
 
-    def obey(self, kind: int, words: array, length: int) -> None:
-        motor = self.motor
-        if kind == wire.FOLLOW:
-            speed = None if words[2] == wire.NO_SPEED else words[2]
-            motor.follow(words[1], speed, self.limits_in(words), pick(wire.AFTER, words[3]))
-        elif kind == wire.MOVE:
-            after, textbook = pick(wire.AFTER, words[3]), words[2] & wire.MOVE_TEXTBOOK != 0
-            target, limits = self.target_in(words), self.limits_in(words)
-            motor.move(target, limits, after, textbook, speed_in(words[8]))
-        elif kind == wire.RUN:
-            motor.run(speed_in(words[1]), self.limits_in(words))
-        elif kind == wire.STREAM:
-            self.telemetry.start(words[1])
-        elif kind == wire.STOP:
-            motor.stop()
-        elif kind == wire.TRIP:
-            motor.trip(pick(NAMES, words[1]) or "interrupted")
-        elif kind == wire.CLEAR:
-            motor.clear()
-        elif kind == wire.ZERO:
-            motor.zero(words[1])
-        elif kind == wire.RELEASE:
-            motor.poll()  # a fault that is yet to be named must not be forgotten
-            motor.release(pick(wire.AFTER, words[1]) == "coast")
-        elif kind != wire.NAME:
-            from . import seldom
+    def read(self, fields: tuple, words: array, at: int, end: int) -> int:
+        """Fill `arguments` from these words, and zeros after them. Returns how many there are."""
+        count = 0
+        for field in fields:
+            if field == verbs.LIMITS:
+                self.arguments[count] = self._limits_in(words, at, end)
+                at += len(wire.LIMITS) - 1
+            elif field == verbs.MODEL:
+                self.arguments[count] = _model_in(words, at, end)
+            else:
+                self.arguments[count] = _value(field, words[at] if at < end else 0)
+            at += 1
+            count += field != verbs.UNUSED
+        return count
 
-            seldom.obey(self, kind, words, length)
-
-    def target_in(self, words: array) -> int:
-        return words[1] + (self.motor.target if words[2] & wire.MOVE_RELATIVE else 0)
-
-    def limits_in(self, words: array) -> dict:
+    def _limits_in(self, words: array, at: int, end: int) -> dict:
         """Kept from one move to the next, so that a new target allocates nothing."""
-        asked = self._asked
-        if (
-            words[4] != asked[0]
-            or words[5] != asked[1]
-            or words[6] != asked[2]
-            or words[7] != asked[3]
-        ):
-            asked, values = words[4:8], []
-            for i in range(4):
-                values.append(wire.word_limit(asked[i], wire.LIMITS[i][1]))
-            self._limits, self._asked = self.motor.limits(*values), asked
+        for i in range(len(wire.LIMITS)):
+            if self._asked[i] != (words[at + i] if at + i < end else 0):
+                break
+        else:
+            return self._limits
+        asked, values = words[at:end] + array("i", [0] * len(wire.LIMITS)), []
+        for i, (_, one) in enumerate(wire.LIMITS):
+            values.append(wire.word_limit(asked[i], one))
+        self._limits, self._asked = self.motor.limits(*values), asked
         return self._limits
 
     def news(self) -> int:
@@ -96,18 +84,36 @@ class Channel:
             words[12] = (
                 news & 0xFF | wire.NEEDS_ACKS * board.needs_acks | wire.DIRECT_TICK * board.direct
             )
-            words[17] = motor.speed
-            words[18] = motor.heat
+            words[17] = motor.controller.speed
+            # Millionths of the heat that stall current would reach in the end.
+            words[18] = (motor.controller.s[step.HEAT] >> step.HEAT_BITS - 20) * 125 // 131
             words[19] = -1 if illegal is None else illegal
             words[20] = board.link_bytes_per_s
 
 
-def speed_in(word: int) -> float:
-    """A whole speed stays an int, which allocates nothing."""
-    return word / wire.FINE if word % wire.FINE else word // wire.FINE
+def _value(field: int, word: int) -> "Any":
+    if field == verbs.SPEED:  # a whole one stays an int, which allocates nothing
+        return word / wire.FINE if word % wire.FINE else word // wire.FINE
+    if field == verbs.SETPOINT_SPEED:
+        return None if word == wire.NO_SPEED else word
+    if field == verbs.AFTER or field == verbs.FAULT:
+        choices = wire.AFTER if field == verbs.AFTER else NAMES
+        if not 0 <= word < len(choices):
+            raise ValueError(f"{word} is not a known code.")
+        return choices[word]
+    if field == verbs.SHARE or field == verbs.DURATION:
+        return word / (1e6 if field == verbs.SHARE else 1000) or None
+    return word or None if field == verbs.DISTANCE else word
 
 
-def pick(choices: tuple, code: int) -> str | None:
-    if not 0 <= code < len(choices):
-        raise ValueError(f"{code} is not a known code.")
-    return choices[code]
+def _model_in(words: array, at: int, end: int) -> dict:
+    """As the settings hold it. Zero stands for a term's default."""
+    import struct
+
+    from .. import terms
+
+    figures, model = struct.unpack_from(f"<{end - at}f", words, 4 * at), {}
+    for i, (name, default) in enumerate(terms.TERMS[: len(figures)]):
+        if figures[i] or i < terms.ALWAYS_STATED:
+            model[name] = figures[i] != 0 if default is False else figures[i] or default
+    return model

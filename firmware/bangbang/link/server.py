@@ -5,7 +5,9 @@ import time
 
 from micropython import const
 
+from .. import verbs
 from ..faults import Fault
+from ..motion import verb
 from . import wire
 from .channel import Channel
 from .framing import Inbox, Outbox
@@ -13,20 +15,29 @@ from .telemetry import ticks_between
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..motion.group import Group
+    from collections.abc import Callable
 
 _FRAMES_A_POLL = const(8)
 _TEXT_BYTES = const(168)
 _GONE_MS = const(3000)  # after this much silence the stream pauses, and a model on trial is dropped
-# By kind, from 0. The words that a command may leave off are zeros.
-_LEAST_WORDS = b"\0\0\1\1\0\1\0\1\1\2\x09\1\0\1\1\1\1"
-_MOTIONS = wire.MOVE, wire.FOLLOW, wire.RUN, wire.UNTIL_STALLED, wire.HOME, wire.PULSE
-_BRIEFLY_ANSWERED = wire.FOLLOW, wire.RUN, wire.MOVE, wire.STREAM  # unless they bring news
+_NAMES = {row[0]: name for name, row in verbs.VERBS.items()}
+
+
+def _call(function: "Callable", motor: object, a: list, count: int) -> None:
+    """Spreading a list over a call allocates, so the verbs that are streamed are spelled out."""
+    if count == 2:
+        function(motor, a[0], a[1])
+    elif count == 4:
+        function(motor, a[0], a[1], a[2], a[3])
+    elif count == 5:
+        function(motor, a[0], a[1], a[2], a[3], a[4])
+    else:
+        function(motor, *a[:count])
 
 
 class Server:
-    def __init__(self, motors: list, group: "Group | None" = None) -> None:
-        self._board, self._group = motors[0].port.board, group
+    def __init__(self, motors: list) -> None:
+        self._board = motors[0].port.board
         self._inbox, self._outbox = Inbox(), Outbox(self._board)
         self._channels = [Channel(motors[i], i, self._outbox) for i in range(len(motors))]
         self._alone = [[channel] for channel in self._channels]
@@ -94,9 +105,7 @@ class Server:
             if self._full and inbox.length > 1 and channels:
                 self._alarmed, self._alarm_tick, answer = channels[0], inbox.words[2], 0
         elif inbox.sequence == self._sequence + 1 & 0xFFFF:
-            self._obey(channels)
-            if self._full and inbox.kind in _BRIEFLY_ANSWERED:
-                answer = wire.TICK
+            answer = wire.TICK if self._obey(channels) and self._full else answer
         if answer:
             self._echo = inbox.sequence
             for channel in channels or self._alone[0]:
@@ -107,35 +116,61 @@ class Server:
         if axis < len(self._alone):
             return self._alone[axis]
         bits, channels = axis - wire.TOGETHER, []
-        if self._group and 0 < bits < 1 << len(self._channels):
+        if len(self._channels) > 1 and 0 < bits < 1 << len(self._channels):
             for channel in self._channels:  # not a comprehension, whose closure would allocate
                 if bits >> channel.axis & 1:
                     channels.append(channel)
         return channels
 
-    def _obey(self, channels: list) -> None:
-        inbox, kind = self._inbox, self._inbox.kind
+    def _obey(self, channels: list) -> bool:
+        """Says whether a TICK will do as its answer."""
+        inbox = self._inbox
         self._sequence, self._refused, self._text = inbox.sequence, 0, b""
-        length = inbox.length // (len(channels) or 1)
         try:
-            if not channels or (kind < len(_LEAST_WORDS) and length < _LEAST_WORDS[kind]):
-                raise ValueError("there is no such axis, or the command is too short.")
-            if inbox.axis < wire.TOGETHER:
-                channels[0].obey(kind, inbox.words, length)
-            elif self._group:
-                from . import together
-
-                together.obey(self._group, channels, kind, inbox.words, length)
+            if not channels:
+                raise ValueError("there is no such axis.")
+            if inbox.kind in _NAMES:
+                return self._do(_NAMES[inbox.kind], channels)
+            if inbox.axis >= wire.TOGETHER:
+                raise ValueError("this command is for one axis at a time.")
+            if inbox.kind == wire.NAME:
+                self._text = channels[0].motor.rig.get("name", "").encode()[:_TEXT_BYTES]
+            elif inbox.kind == wire.STREAM and inbox.length:
+                channels[0].telemetry.start(inbox.words[1])
+            else:
+                raise ValueError("the firmware does not know this command. Run `bangbang flash`.")
         except Fault as fault:
             self._refused, self._text = wire.FAULTED, fault.name.encode()
         except (ValueError, OSError, OverflowError) as error:
             self._refused, self._text = wire.REFUSED, str(error).encode()[:_TEXT_BYTES]
+        finally:
+            for channel in channels:
+                channel.motor.lease_ticks = 0
+        return inbox.kind == wire.STREAM
+
+    def _do(self, name: str, channels: list) -> bool:
+        inbox, (_, module, traits, least_words, fields) = self._inbox, verbs.VERBS[name]
+        length, at = inbox.length // len(channels), 1
+        if length < least_words:
+            raise ValueError("the command is too short.")
+        for channel in channels:
+            count = channel.read(fields, inbox.words, at, at + length)
+            channel.motor.lease_ticks = self._lease_ticks
+            at += length
+        if inbox.axis < wire.TOGETHER:
+            function = verb(name) if module else getattr(type(channel.motor), name)
+            _call(function, channel.motor, channel.arguments, count)
+        elif traits & verbs.TOGETHER:
+            from ..motion import group
+
+            motors, requests = [], []
+            for channel in channels:
+                motors.append(channel.motor)
+                requests.append(channel.arguments[:count])
+            getattr(group, name)(motors, requests)
         else:
-            if kind == wire.NAME:
-                self._text = channels[0].motor.rig.get("name", "").encode()[:_TEXT_BYTES]
-            elif kind in _MOTIONS:
-                for channel in channels:
-                    channel.motor.lease(self._lease_ticks)
+            raise ValueError("this command is for one axis at a time.")
+        return traits & verbs.BRIEF != 0
 
     def _post(self) -> bool:
         """Put the most urgent frame in the outbox. The axes take turns to send samples."""

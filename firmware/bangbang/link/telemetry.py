@@ -5,8 +5,10 @@ from array import array
 import micropython
 from micropython import const
 
-from ..control.controller import wrap
+from ..control import step
+from ..control.tuning import wrap
 from ..motion.supervisor import Supervisor
+from ..verbs import TEXTBOOK
 from . import wire
 from .framing import Outbox
 
@@ -79,29 +81,19 @@ class Telemetry:
         for i, (name, one) in enumerate(wire.LIMITS):
             self._limit_words[i] = wire.limit_word(limits[name], one)
 
-    def _note_move(
-        self,
-        tick: int,
-        target: int,
-        textbook: bool,
-        limits: dict,
-        kind: int,
-        speed: float,
-        together: bool,
-    ) -> None:
+    def _note_move(self, tick: int, kind: int, target: int, speed: float) -> None:
         if not self.stride:
             return
+        command = self._motor.controller.command
+        limits, textbook = command.limits, command.profile[step.TEXTBOOK_FORCE] != 0
         if limits is not self._limits:
             self._note_limits(limits)
         if kind == wire.MOVED_FOLLOW and self._only_a_setpoint_waits():
             self._moves_made -= 1  # the link cannot keep up with them, so the newest will do
         moves, at = self._moves, self._moves_made % _MOVES * _MOVE_WORDS
-        flags = textbook * wire.MOVE_TEXTBOOK | together * wire.MOVED_TOGETHER
-        moves[at], moves[at + 1], moves[at + 2] = (
-            tick,
-            target,
-            kind << wire.MOVED_KIND_SHIFT | flags,
-        )
+        flags = textbook * TEXTBOOK | bool(command.members) * wire.MOVED_TOGETHER
+        moves[at], moves[at + 1] = tick, target
+        moves[at + 2] = kind << wire.MOVED_KIND_SHIFT | flags
         for i in range(4):
             moves[at + 3 + i] = self._limit_words[i]
         moves[at + 7] = round(speed * wire.FINE)

@@ -13,30 +13,15 @@ LEASE_MS = 400  # without a PING for this long, the laptop counts as gone
 MOST_AXES = 4
 TOGETHER = 128  # plus one bit for each axis
 
-# Commands. All but PING and ACK carry the next sequence number; a repeat is answered, not obeyed.
+# The link's own commands; ../verbs.py has the rest.
+# All but PING and ACK carry the next sequence number; a repeat is answered, not obeyed.
 PING = 1  # 1 for FULL_STATUS; the tick at which to answer
 STREAM = 2  # ticks a sample, or 0
-MOVE = 3  # position, MOVE_ flags, after, the LIMITS, end speed
-STOP = 4
-TRIP = 5  # fault code
-CLEAR = 6
-ZERO = 7  # position
-HOME = 8  # direction, drive in millionths or 0
-PULSE = 9  # drive in millionths, ticks
-TRY_MODEL = 10  # lowest and highest position, then the MODEL as floats
-STORE_MODEL = 11  # fingerprint
-RESTORE_MODEL = 12
-RELEASE = 13  # after
-RUN = 14  # speed, 0, 0, the LIMITS
-FOLLOW = 15  # position, whole counts a second or NO_SPEED, after, the LIMITS
-UNTIL_STALLED = 16  # speed, farthest or 0, after, the LIMITS, longest time in ms or 0
 NAME = 17  # the axis's name comes back as the text of its status
 ACK = 18  # not answered
 
 FINE = 256  # a speed is in counts a second times this, and so is a limit that is sent negative
 NO_SPEED = -0x3FFFFFFF
-MOVE_RELATIVE = 1
-MOVE_TEXTBOOK = 2
 MOVED_TOGETHER = 4
 MOVED_KIND_SHIFT = 4  # move, run, follow, until stalled
 MOVED_FOLLOW = 2
@@ -48,34 +33,11 @@ LIMITS = (
     ("max_drive", 1_000_000),
     ("max_current", 1_000_000),
 )
-MODEL = (
-    "accel_counts_per_s2",
-    "time_constant_s",
-    "friction",
-    "load",
-    "lag_s",
-    "dead_zone",
-    "reversed",
-    # These may be left off the end. The model then has their defaults.
-    "gear_friction",
-    "current_limit",
-    "ring_hz",
-    "load_share",
-    "play_counts",
-    "spring_per_count",
-    "arm_load",
-    "arm_turn_counts",
-    "arm_lowest_counts",
-    "softness",
-    "braking",
-    "drop_share",
-)
-MODEL_LEAST = 7
 
 # Frames from the board, numbered as it sends them.
 STATUS = 64  # the first STATUS_WORDS, then the reason if the last command was refused
 SAMPLES = 65  # first tick, its position, speed units per count a tick, shift and skip, the samples
-MOVED = 66  # first tick, target, MOVE_ and MOVED_ flags, the LIMITS in force, any speed
+MOVED = 66  # first tick, target, a move's and the MOVED_ flags, the LIMITS in force, any speed
 FULL_STATUS = 67  # as STATUS, with all the STATUS_WORDS
 TICK = 68  # sequence, tick: in place of a FULL_STATUS in which nothing has changed
 

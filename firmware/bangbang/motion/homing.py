@@ -6,16 +6,17 @@ or a lost encoder. The two sides of a gantry take each of these legs together.
 
 import math
 
-from ..control import step, tracking
-from ..control.controller import wrap
+from ..control import step
+from ..control.command import Command
+from ..control.controller import Controller
 from ..control.modes import FAULT, MOVING, STOPPING
+from ..control.tuning import wrap
 from ..faults import Fault
-from .supervisor import Supervisor
+from .supervisor import HOME, Supervisor, launch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
-    from typing import Any
 
 _STOP_COUNTS = 15  # it goes no faster than it can stop in this distance
 _SLOWER = 4  # the second approach is this many times slower
@@ -32,20 +33,28 @@ def gentle_share(model: dict) -> float:
     return min(0.2 + resisting / (1 - model.get("gear_friction", 0)), 1)
 
 
-def start(motor: Supervisor, direction: int, drive: float | None) -> None:
+def home(motor: Supervisor, direction: int, drive: float | None) -> None:
     """Set the supervisor homing. Its `poll` does the rest."""
     motor.require_free()
-    start_together([Side(motor, direction, drive)], None)
+    home_together([Side(motor, direction, drive)])
 
 
-def start_together(sides: list, group: "Any") -> None:
+def home_together(sides: list) -> None:
     speed = min(side.speed for side in sides)
     for side in sides:
         side.set_speed(speed)
-    task = _Homing(sides, group).run()
-    next(task)
-    for side in sides:
-        side.motor.task, side.motor.homing = task, True
+    next(_Homing(sides).task)
+
+
+def _faulted_at(controller: Controller) -> int:
+    """The raw count at the tick that faulted, as far back as half the ring."""
+    ring, tick, count = controller.ring, controller.tick, controller.position
+    for back in range(1, controller.ring_ticks // 2):
+        at = (tick - back) % controller.ring_ticks * 3
+        if ring[at + 2] >> 15 & 7 != FAULT:
+            break
+        count = ring[at]
+    return count
 
 
 class Side:
@@ -64,6 +73,7 @@ class Side:
         self.motor, self.direction, self._drive = motor, direction, drive
         self._switch_bit = motor.port.switch_bits[direction > 0]
         self._found_raw: int | None = None
+        self._lease_ticks = motor.lease_ticks
 
     def set_speed(self, speed: float) -> None:
         motor = self.motor
@@ -81,36 +91,33 @@ class Side:
     def on_switch(self) -> bool:
         return self.motor.is_open(self.direction > 0)
 
-    def prepare(self, distance: int, pace: int, after: str) -> "Callable":
-        """What starts a move of this distance towards home, or away if it is negative."""
+    def draft(self, distance: int, pace: int, after: str) -> Command:
+        """A move of this distance towards home, or away if it is negative."""
         motor, controller = self.motor, self.motor.controller
         if self._found_raw is not None:
             controller.rest()
             self._found_raw = None
         motor.require_ready()
-        controller.travel = None  # it means nothing until the zero is found
-        self._began_at = motor.position
-        target = motor.position + self.direction * distance
-        limits = self._paces[pace]
-        profile = controller.plan(wrap(target + motor.zero_raw), limits, False)
-        watched = motor.closed_switches() & ~self._switch_bit
-        watched |= self._switch_bit if distance > 0 else 0
-        motor.renew()
+        self._began_at, limits = motor.position, self._paces[pace]
+        goal = wrap(controller.position + self.direction * distance)
+        command = motor.draft(HOME, goal, controller.plan(goal, limits, False), limits, after)
+        command.aim, p = wrap(goal - motor.zero_raw), command.profile
+        command.lease(self._lease_ticks)
+        p[step.GUARDS] &= ~step.OUT_OF_TRAVEL  # the travel means nothing until the zero is found
+        p[step.WATCHED_INPUTS] &= ~self._switch_bit
+        p[step.WATCHED_INPUTS] |= self._switch_bit if distance > 0 else 0
+        if not self._switch_bit and (distance > 0 or pace == _PROBING):
+            controller.expect_stall(command, int(distance > 0))
+        return command
 
-        def start() -> None:
-            motor.drive_to(target, limits, profile, after, watched)
-            if not self._switch_bit and (distance > 0 or pace == _PROBING):
-                controller.expect_stall(bounces=int(distance > 0))
-
-        return start
-
-    def prepare_to_end(self) -> "Callable":
-        """Set the zero. What is returned goes back to the switch, or rests at the stop."""
+    def draft_end(self) -> Command | None:
+        """Set the zero. It then goes back to the switch, or rests at the stop."""
         motor = self.motor
         motor.rebase(self._found_raw or 0, True)
-        if not self._switch_bit:
-            return motor.controller.rest
-        return self.prepare(min(-self.direction * motor.position, 0), _SLOW, "brake")
+        if self._switch_bit:
+            return self.draft(min(-self.direction * motor.position, 0), _SLOW, "brake")
+        motor.controller.rest()
+        return None
 
     def has_arrived(self) -> bool:
         state = self.motor.controller.state
@@ -130,9 +137,12 @@ class Side:
         motor, controller = self.motor, self.motor.controller
         if self._found_raw is None and controller.state == FAULT:
             cause, bit = motor.diagnose(), self._switch_bit
-            if cause != ("limit_switch" if bit else "stalled") or controller.tripped_inputs != bit:
+            if (
+                cause != ("limit_switch" if bit else "stalled")
+                or controller.io[step.TRIPPED_INPUTS] != bit
+            ):
                 self._fail(cause)
-            self._found_raw = tracking.faulted_at(controller)
+            self._found_raw = _faulted_at(controller)
         elif controller.state not in (MOVING, STOPPING, FAULT):
             self._fail("home_not_found")
         return self._found_raw is not None
@@ -143,12 +153,12 @@ class Side:
 
 
 class _Homing:
-    def __init__(self, sides: list, group: "Any") -> None:
-        self._sides, self._group = sides, group
+    def __init__(self, sides: list) -> None:
+        self._sides, self.task = sides, self._run()
         self._reach = min(side.reach_counts for side in sides)
         self._back_off = min(side.back_off_counts for side in sides)
 
-    def run(self) -> "Iterator[None]":
+    def _run(self) -> "Iterator[None]":
         if self._on_switch():
             yield from self._leave()
         yield from self._leg(self._reach, _QUICK, Side.has_found_home)
@@ -156,7 +166,9 @@ class _Homing:
             yield from self._leg(-2 * PROBE_COUNTS, _PROBING, Side.has_left_stop)
         yield from self._leave()
         yield from self._leg(self._reach, _SLOW, Side.has_found_home)
-        self._begin([side.prepare_to_end() for side in self._sides], 0)
+        motors = [side.motor for side in self._sides if side.draft_end()]
+        if motors:
+            launch(motors)
 
     def _on_switch(self) -> bool:
         return any(side.on_switch() for side in self._sides)
@@ -167,18 +179,17 @@ class _Homing:
         yield from self._leg(-self._back_off, _QUICK, Side.has_arrived)
 
     def _leg(self, distance: int, pace: int, is_done: "Callable") -> "Iterator[None]":
-        self._begin([side.prepare(distance, pace, "hold") for side in self._sides], distance)
+        motors = [side.motor for side in self._sides]
+        for side in self._sides:
+            side.draft(distance, pace, "hold").task = self.task
+        if len(motors) > 1:
+            from .lines import keep_straight
+
+            keep_straight(motors)
+        launch(motors, ~_FOUND if distance > 0 else -1)
         done = False
         while not done:
             yield
             done = True
             for side in self._sides:
                 done = is_done(side) and done
-
-    def _begin(self, starts: list, distance: int) -> None:
-        if self._group:
-            motors = [side.motor for side in self._sides]
-            distances = [side.direction * distance for side in self._sides]
-            self._group.begin(motors, distances, starts, _FOUND if distance > 0 else 0)
-        else:
-            starts[0]()

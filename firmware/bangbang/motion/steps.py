@@ -7,9 +7,9 @@ import time
 
 from machine import Pin
 
-from ..control.controller import wrap
-from ..control.modes import NEVER
+from ..control.tuning import wrap
 from ..faults import Fault
+from .following import follow
 from .supervisor import Supervisor
 
 _EVERY_MS = 5
@@ -49,7 +49,7 @@ class StepInput:
         ready = not (motor.fault or self._refused or motor.on_trial) and motor.model is not None
         if self._ready:
             self._ready.value(ready)
-        ours = self._sent is not None and motor.aim == self._sent
+        ours = self._sent is not None and motor.controller.command.aim == self._sent
         if not (ready and self._enabled and (ours or not motor.busy)):
             self._sent = None
         elif steps or switched_on:
@@ -78,30 +78,26 @@ class StepInput:
         if self._letting_go and (enabled or not motor.busy):
             self._letting_go = False
             if not enabled:
-                motor.release(False)
+                motor.release("brake")
         return enabled and not was
 
     def _send(self, target: int) -> None:
         motor = self._motor
         try:
-            motor.follow(target, None, motor.rig["limits"], "hold")
+            follow(motor, target, None, "hold", motor.rig["limits"])
         except Fault:
             return  # it is latched
         except ValueError:  # the sender cannot be told, so this is a fault once it has stopped
             at_switch = motor.is_open(target > motor.position)
             self._refused = "limit_switch" if at_switch else "out_of_travel"
             return
-        motor.lease(NEVER)
-        self._sent = motor.aim
+        self._sent = motor.controller.command.aim
 
     def _check_lag(self) -> None:
         """Far behind is a tenth of a second at top speed. A burst of steps is no fault."""
         motor, now_ms = self._motor, self._polled_ms
         stepping = self._sent is not None and time.ticks_diff(now_ms, self._stepped_ms) < _AFTER_MS
-        if (
-            not stepping
-            or abs(wrap(motor.target - motor.position)) < motor.tracking.top_speeds[1] // 10
-        ):
+        if not stepping or abs(wrap(motor.target - motor.position)) < motor.speeds.top[1] // 10:
             self._level_ms = now_ms
         elif time.ticks_diff(now_ms, self._level_ms) > _BEHIND_MS:
             motor.trip("fell_behind")

@@ -7,27 +7,50 @@ import time
 
 from ..board import settings
 from ..control import step
-from ..control.controller import Controller, wrap
-from ..control.modes import FAULT, HOLDING, NEVER, OFF
+from ..control.command import Command, words_of
+from ..control.controller import Controller
+from ..control.modes import FAULT, HOLDING, OFF
+from ..control.tuning import wrap
 from ..faults import NAMES, Fault
 from ..ports import open_port
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable
     from typing import Any
 
-# The kinds of motion, as `on_move` is told them.
+# The kinds of motion. The laptop is told of the first four.
 MOVE = 0
 RUN = 1
 FOLLOW = 2
 UNTIL_STALLED = 3
+HOME = 4
+PULSE = 5
 
 _LIMITS = "max_speed_counts_per_s", "max_accel_counts_per_s2", "max_drive", "max_current"
 _SILENT_MS = 20  # with no tick for this long the timer has stopped; the watchdog waits longer
 _ESTOP = 2  # its place among the port's switches, after the low and the high one
 _FARTHEST = (1 << 30) - 1  # the reach of a travel that is limited on one side only
+
+
+def launch(motors: list | tuple, fatal_guards: int = -1) -> None:
+    """Put each motor's draft in force, all on one tick. These guards of one stop the others too."""
+    clock, bits = None, 0
+    if len(motors) > 1 or motors[0].drafted.stiff:  # a clock whose pace changes is used only once
+        clock = words_of(step.CLOCK_WORDS)
+        clock[step.FATAL_GUARDS] = fatal_guards
+    for motor in motors:
+        if clock:
+            motor.drafted.members = motors if len(motors) > 1 else ()
+            motor.drafted.keep_time_by(clock)
+        if not motor.port.armed:
+            motor.arm()
+        bits |= motor.controller.bit
+    tick = motor.controller.publish(bits)
+    for motor in motors:
+        if motor.drafted.kind < HOME:
+            motor.announce(tick, motor.drafted.kind, motor.drafted.aim, motor.drafted.speed)
 
 
 class Supervisor:
@@ -40,19 +63,14 @@ class Supervisor:
         self.port = open_port(rig, self.controller, index)
         self.port.on_replaced = self.close
         self.port.on_program_end = self.interrupt
-        # Gets the first tick, target, law, limits, kind of motion, speed, and whether in a group.
-        self.on_move: Callable | None = None
-        self.task: Iterator[None] | None = None  # steers, as in homing: each poll steps it on
-        self.group: Any = None  # while it moves in step with other axes
-        self.tracking: Any = None  # made when a moving target first needs it
-        self._follower: Any = None
-        self.aim: int | None = None
-        self.homing = self.zero_known = False
-        self.after = "brake"  # what the present motion ends with
-        self._lease_ticks = NEVER
+        self.alone, self.drafted = (self,), self.controller.command
+        self.on_move: Callable | None = None  # gets what `announce` does
+        self.speeds: Any = None  # what the last limits allow a set speed
+        self.follower: Any = None
+        self.zero_known = False
+        self.lease_ticks = 0  # for the next motion. The link sets it while it obeys the laptop.
         self._asked: tuple = (None, None, None, None)
         self._limits = rig["limits"]
-        self._fenced_at: int | None = None
         self._tick = self.zero_raw = 0
         self._tick_ms = time.ticks_ms()
         try:
@@ -72,31 +90,23 @@ class Supervisor:
         return wrap(self.controller.position - self.zero_raw)
 
     @property
-    def speed(self) -> int:
-        """In counts/s."""
-        return self.controller.speed
-
-    @property
-    def heat(self) -> int:
-        """In millionths of the heat that stall current would reach in the end."""
-        return self.controller.heat
-
-    @property
     def target(self) -> int:
         """Where the last move was aimed, unless the shaft has left it since; else where it is."""
-        aim, position = self.aim, self.position
+        aim, position = self.controller.command.aim, self.position
         if aim is None or (not self.busy and abs(wrap(aim - position)) > self.rig["band_counts"]):
             return position
         return aim
 
     @property
     def busy(self) -> bool:
-        return self.port.armed and (self.task is not None or self.controller.state != HOLDING)
+        command = self.controller.command
+        return self.port.armed and (command.task is not None or command.state() != HOLDING)
 
     @property
     def running(self) -> bool:
         """Whether it keeps a set speed, with no end in view."""
-        return self.tracking is not None and not self.task and self.tracking.is_running
+        command = self.controller.command
+        return command.kind == RUN and command.following_error() > 0
 
     def limits(
         self,
@@ -117,52 +127,12 @@ class Supervisor:
             self._asked, self._limits = asked, limits
         return self._limits
 
-    def move(
-        self, target: int, limits: dict, after: str | None, textbook: bool, end_speed: float = 0
-    ) -> None:
-        self.require_free()
-        after = self.ending(after)
-        profile = self.plan(target, limits, textbook)
-        if end_speed:
-            from . import running
-
-            running.pass_through(self, target, end_speed, limits, after, textbook)
-            return
-        tick = self.drive_to(target, limits, profile, after, self.closed_switches())
-        self.announce(tick, wrap(target), textbook, limits, MOVE, 0)
-
-    # Each of these verbs is imported when it is first used, to spare the heap.
-
-    def run(self, speed: float, limits: dict) -> None:
-        from . import running
-
-        running.run(self, speed, limits)
-
-    def run_until_stalled(self, speed: float, limits: dict, *options: "Any") -> None:
-        """The options are `after`, the most counts, and the most seconds."""
-        from . import stalling
-
-        stalling.start(self, speed, limits, *options)
-
-    def follow(self, position: int, speed: "Any", limits: dict, after: str | None = None) -> None:
-        if not self._follower:
-            from .following import Follower
-
-            self._follower = Follower(self)
-        self._follower.take(position, speed, limits, after)
-
     def ending(self, after: str | None) -> str:
         """What to do on arrival: as asked, or else as the rig says."""
         after = after or self.rig["after"]
         if after not in ("hold", "brake", "coast"):
             raise ValueError('after must be "hold", "brake" or "coast".')
         return after
-
-    def plan(self, target: int, limits: dict, textbook: bool) -> "array":
-        """The profile for a move that travel and switches allow, or a refusal. Nothing moves."""
-        self.require_reachable(target)
-        self.require_ready()
-        return self.controller.plan(wrap(target + self.zero_raw), limits, textbook)
 
     def require_reachable(self, target: int) -> None:
         low, high = self.travel
@@ -174,39 +144,47 @@ class Supervisor:
         if heading and self.is_open(heading > 0):
             raise ValueError("the limit switch on that side is open. Move the other way.")
 
-    def drive_to(
-        self, target: int, limits: dict, profile: "array", after: str, watched: int
-    ) -> int:
-        """Start a planned move, and return its first tick."""
-        self.arm(after)
-        raw = wrap(target + self.zero_raw)
-        self.aim = wrap(target)
-        return self.controller.move(raw, limits, profile, after == "hold", watched)
+    def draft(
+        self, kind: int, goal: int, planned: "array", limits: dict, after: str, beyond: int = 0
+    ) -> Command:
+        """A move to this raw count, which a verb may add to. Nothing moves until `launch`."""
+        command = self.controller.draft(
+            goal, planned, after == "hold", self.closed_switches(), beyond
+        )
+        return self.describe(command, kind, limits, after)
 
-    def announce(
-        self, tick: int, target: int, textbook: bool, limits: dict, kind: int, speed: float
-    ) -> None:
-        """A motion has begun. It replaces any task, and the zero is now in use."""
-        self.zero_known, self.homing, self.task = True, False, None
+    def describe(self, command: Command, kind: int, limits: dict, after: str) -> Command:
+        command.kind, command.limits, command.after = kind, limits, after
+        command.aim = command.task = None
+        command.speed, command.members, self.drafted = 0, (), command
+        command.lease(self.lease_ticks)
+        return command
+
+    def go_on(self, command: Command) -> None:
+        """Put this draft in force as the next part of the motion that a task steers."""
+        before = self.controller.command
+        command.task = before.task
+        command.lease(before.lease_ticks)
+        self.controller.publish(self.controller.bit)
+
+    def announce(self, tick: int, kind: int, aim: int | None, speed: float) -> None:
+        self.zero_known = True
         if self.on_move:
-            self.on_move(tick, target, textbook, limits, kind, speed, self.group is not None)
+            self.on_move(tick, kind, self.position if aim is None else aim, speed)
 
     def stop(self) -> None:
-        if self.group:
-            self.group.stop()  # which lets go of each member, and then comes back here
-            return
-        self.task = self.aim = None
-        if self.port.armed and self.controller.state not in (OFF, HOLDING, FAULT):
-            self.controller.stop()
-        self.fence()
-
-    def lease(self, ticks: int) -> None:
-        """From now on the step brakes and faults unless `renew` is called this often."""
-        self._lease_ticks = ticks
-        self.renew()
+        """It stops those that move in step with it too. This allocates nothing."""
+        command = self.controller.command
+        for motor in command.members or self.alone:
+            theirs = motor.controller.command
+            if theirs.clock is command.clock and (motor is self or motor.busy):
+                theirs.task = theirs.aim = None
+                theirs.words[step.TIME_LEFT] = theirs.words[step.TIME_ALLOWED]
+        command.stop()
 
     def renew(self) -> None:
-        self.controller.lease(self._lease_ticks)
+        command = self.controller.command
+        command.lease(command.lease_ticks)
 
     def poll(self) -> None:
         if not self.port.armed:
@@ -218,48 +196,50 @@ class Supervisor:
                 self.trip("timer_stopped")
             return
         self._tick, self._tick_ms = tick, time.ticks_ms()
-        if self.task:
+        if self.controller.command.task:
             try:
-                next(self.task)
+                next(self.controller.command.task)
                 return
             except (StopIteration, Fault):  # a task latches its own faults
-                self.task = None
+                self.controller.command.task = None
         state = self.controller.state
         if state == FAULT:
             self.trip(self.diagnose())
         elif state == OFF and self.port.armed:
-            self.release(self.after == "coast")
+            self.release(self.controller.command.after)
 
     def diagnose(self) -> str:
         """Why the step has faulted."""
-        controller = self.controller
-        if controller.tripped_inputs & self.port.switch_bits[_ESTOP]:
+        controller, tripped = self.controller, self.controller.s[step.TRIPPED]
+        if controller.io[step.TRIPPED_INPUTS] & self.port.switch_bits[_ESTOP]:
             return "emergency_stop"
-        if controller.tripped == step.TIMED_OUT and controller.has_rested:
+        if tripped == step.TIMED_OUT and controller.command.words[step.HAS_RESTED]:
             return "hunting"
         for bit in range(step.GUARD_COUNT):
-            if controller.tripped >> bit & 1:
+            if tripped >> bit & 1:
                 return NAMES[2 + bit] or ""
-        return "overheated" if controller.tripped else "link_lost"
+        return "overheated" if tripped else "link_lost"
 
-    def trip(self, name: str) -> None:
+    def trip(self, name: str | None) -> None:
         """Take the drive off and latch a fault; the first one stays. Works with the heap locked."""
         if self.controller.state == FAULT:
             name = self.diagnose()
-        self.fault = self.fault or name
-        self.release(False)
+        self.fault = self.fault or name or "interrupted"
+        self.release("brake")
 
     def interrupt(self) -> None:
         """The program is ending. That is a fault if the motor is on."""
         if self.port.armed:
             self.trip("interrupted")
 
-    def release(self, coast: bool) -> None:
-        self.port.release(coast)
+    def release(self, after: str | None) -> None:
+        """Take the drive off at once. This allocates nothing."""
+        if self.port.armed and self.controller.state == FAULT:  # it has yet to be named
+            self.fault = self.fault or self.diagnose()
+        self.port.release(after == "coast")
+        self.controller.command.task = None
         self.controller.rest()
         self.port.remember(NAMES.index(self.fault))
-        self.task = None
-        self.fence()
 
     def clear(self) -> None:
         self.poll()
@@ -278,20 +258,19 @@ class Supervisor:
 
     def rebase(self, zero_raw: int, found: bool) -> None:
         """An arm's weight is reckoned from a zero that is `found`. Any other is only a label."""
-        self.zero_raw, self.zero_known, self.aim = zero_raw, True, None
+        self.zero_raw, self.zero_known, self.controller.command.aim = zero_raw, True, None
         if found:
             self.controller.set_zero(zero_raw)
-        self.fence()
+        self._fence()
 
-    def fence(self) -> None:
+    def _fence(self) -> None:
         """Give the controller the travel limits, in its own counts."""
         low, high = self.travel
         if low is None and high is None:
             self.controller.travel = None
-        elif self._fenced_at != self.zero_raw or not self.controller.travel:
+        else:
             low, high = -_FARTHEST if low is None else low, _FARTHEST if high is None else high
             self.controller.travel = wrap(low + self.zero_raw), wrap(high + self.zero_raw)
-            self._fenced_at = self.zero_raw
 
     def restore_model(self) -> None:
         """Go back to the stored model. One that the step cannot use counts as none."""
@@ -299,34 +278,23 @@ class Supervisor:
         travel = rig["min_position_counts"], rig["max_position_counts"]
         self.model_problem: str | None = None
         try:
-            self._use(rig["model"], travel)
+            self.use(rig["model"], travel)
         except ValueError as error:
-            self._use(None, travel)
+            self.use(None, travel)
             self.model_problem = str(error)
         self.on_trial = False
 
-    def use(self, model: dict, travel: tuple) -> None:
-        """Try a model that was measured from the present zero."""
-        self._use(model, travel)
-        self.controller.set_zero(self.zero_raw)
-
-    def _use(self, model: dict | None, travel: tuple) -> None:
+    def use(self, model: dict | None, travel: tuple) -> None:
         if self.port.armed:
             raise ValueError("the motor is on. Stop it first.")
+        from ..terms import complete
+
         # With no model, a stand-in lets the step follow the encoder. No move is made with it.
-        used = model or {
-            "accel_counts_per_s2": self.rig["rate_hz"] ** 2 / 8,
-            "time_constant_s": None,
-            "friction": 0,
-            "load": 0,
-            "lag_s": 0,
-            "dead_zone": 0,
-            "reversed": False,
-        }
+        used = complete(model or {"accel_counts_per_s2": self.rig["rate_hz"] ** 2 / 8})
         self.controller.set_model(used)
         self.port.set_output(used["reversed"], used["dead_zone"])
-        self.model, self.travel, self._fenced_at = model, travel, None
-        self.fence()
+        self.model, self.travel = model, travel
+        self._fence()
 
     def is_open(self, index: int) -> bool:
         """Whether the low (0) or the high (1) limit switch, or the emergency stop (2), is open."""
@@ -336,41 +304,46 @@ class Supervisor:
     def closed_switches(self) -> int:
         """The inputs for the step to watch. An open limit switch is left out, to back away."""
         bits = self.port.switch_bits
-        return (
-            bits[_ESTOP] | (0 if self.is_open(0) else bits[0]) | (0 if self.is_open(1) else bits[1])
-        )
+        low = 0 if bits[0] and self.is_open(0) else bits[0]
+        return bits[_ESTOP] | low | (0 if bits[1] and self.is_open(1) else bits[1])
 
     def require_free(self) -> None:
         """Refuse a new motion while homing or a group is steering."""
-        if self.group:
-            self.group.poll()  # it may be over
-        if self.group:
-            raise ValueError("it is moving in step with other axes. Stop them first.")
-        if self.task and self.homing:
+        command = self.controller.command
+        for motor in command.members:
+            in_step = motor is not self and motor.controller.command.clock is command.clock
+            if in_step and (self._is_still_busy() or motor._is_still_busy()):
+                raise ValueError("it is moving in step with other axes. Stop them first.")
+        self.require_not_homing()
+
+    def _is_still_busy(self) -> bool:
+        self.poll()
+        return self.busy
+
+    def require_not_homing(self) -> None:
+        command = self.controller.command
+        if command.task and command.kind == HOME:
             raise ValueError("it is homing. Stop it first.")
 
     def require_ready(self) -> dict:
         """The model, if there is one and no fault."""
-        if self.controller.state == FAULT or self.is_open(_ESTOP):
+        if self.controller.command.state() == FAULT or self.is_open(_ESTOP):
             self.trip("emergency_stop")
         if self.fault:
             raise Fault(self.fault)
         if self.model:
-            self.fence()  # homing takes it down
             return self.model
         if self.model_problem:
             problem = self.model_problem
             raise ValueError(f"the stored model is no use: {problem} Run `bangbang calibrate`.")
         raise ValueError("there is no model of this motor yet. Run `bangbang calibrate`.")
 
-    def arm(self, after: str = "brake") -> None:
-        """Give the step the bridge, for a motion that has no target yet."""
-        self.aim, self.after = None, after
-        if not self.port.armed:
-            self.controller.rest()  # forgets a switch that was open while the motor was off
-            self.port.arm()
-            self.port.remember(NAMES.index("reset"))  # unless it lives to say otherwise
-            self._tick = -1
+    def arm(self) -> None:
+        """Give the step the bridge."""
+        self.controller.rest()  # forgets a switch that was open while the motor was off
+        self.port.arm()
+        self.port.remember(NAMES.index("reset"))  # unless it lives to say otherwise
+        self._tick = -1
 
     def close(self) -> None:
         """Give up the pins. Doing so in mid-move is a fault."""
@@ -378,5 +351,5 @@ class Supervisor:
             self.poll()
             if self.busy:
                 self.trip("interrupted")
-            self.release(self.after == "coast" and not self.fault)
+            self.release("brake" if self.fault else self.controller.command.after)
         self.port.close()

@@ -5,6 +5,7 @@ import time
 from machine import Pin
 
 from ..board.tripwire import Tripwire
+from ..control.command import words_of
 from ..control.controller import Controller
 from ..control.wiring import Wiring
 
@@ -13,13 +14,12 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-_MOST_TICK_SHARE = 0.6  # of the period; the link and the user's program need the rest
-
 
 class Board:
     """One tick for all axes, the watchdog, the stored faults, and room on the link."""
 
     most_axes = 4
+    most_tick_share = 0.6  # of the period; the link and the user's program need the rest
     direct = False  # the tick comes straight from the vector table, and not through a Timer
     link_bytes_per_s = 0  # what the link can carry, if there is a fixed limit
     needs_acks = False  # the link has room only while the laptop is heard from
@@ -33,7 +33,7 @@ class Board:
             """Stop the tick."""
 
         def _reschedule(self) -> None:
-            """Follow a change of `ticking` or `hook`, from the next tick on. Allocates nothing."""
+            """Follow a change of `ticking`, from the next tick on. Allocates nothing."""
 
         def _watch(self) -> None: ...
         def _unwatch(self) -> None: ...
@@ -51,21 +51,9 @@ class Board:
         self.period_us = 1_000_000 // settings["rate_hz"]
         self.ports: list = []  # every open one
         self.ticking: list = []  # those that the tick steps; replaced, never changed in place
-        self.hook: Callable | None = None
-        self.hook_at = 0
+        self.published = words_of(1)  # a bit for each axis, which says what command it obeys
         self.tick_cost_us = 0
         self._tripwire = Tripwire(self._halt)
-
-    def after_steps(self, function: "Callable | None", address: int) -> None:
-        """Have each tick end with `function(address)`, or with nothing. Allocates nothing.
-
-        The function is viper, takes one int, returns nothing, and touches no global or object.
-        """
-        self.hook = None  # a tick may come between any two lines
-        self._reschedule()
-        self.hook_at = address
-        self.hook = function
-        self._reschedule()
 
     def wrote(self, size_bytes: int) -> None:
         """This much has been written to the laptop."""
@@ -104,7 +92,7 @@ class Board:
     def _join(self, port: "Port") -> None:
         ticking = self.ticking + [port]  # noqa: RUF005 (no unpacking here)
         cost_us = self.entry_cost_us + sum(each.step_cost_us for each in ticking)
-        needed_us = max(cost_us / _MOST_TICK_SHARE, cost_us + self.cold_cost_us)
+        needed_us = max(cost_us / self.most_tick_share, cost_us + self.cold_cost_us)
         if needed_us > self.period_us:
             most = int(1_000_000 / needed_us)
             raise ValueError(f"a tick takes {cost_us} us. Set rate_hz under {most}.")
@@ -151,6 +139,7 @@ class Port:
 
     def __init__(self, board: Board, unit: int, settings: dict, controller: Controller) -> None:
         self.board, self.unit, self.controller = board, unit, controller
+        controller.share(board.published, unit)
         self.bridge_pins, self.encoder_pins = settings["bridge_pins"], settings["encoder_pins"]
         self._inputs = [Pin(pin, Pin.OUT, value=0) for pin in self.bridge_pins]
         self._enabled: list | tuple = ()  # the enable pins that it needs high
@@ -189,10 +178,10 @@ class Port:
         return time.ticks_diff(time.ticks_us(), started)
 
     def arm(self) -> None:
-        """Start the watchdog, and give the bridge to the step."""
+        """Give the bridge to the step, which must be off, and start the watchdog."""
         self.release(False)
-        self.board._set_armed(self, True)
         self._connect(True)
+        self.board._set_armed(self, True)
 
     def release(self, coast: bool) -> None:
         """Take the bridge from the step, and stop the watchdog. Works with the heap locked."""

@@ -87,8 +87,6 @@ class ChipBoard(base.Board):
         while late_us >= 0:
             for port in ticking:
                 catch_up.run(port.plan, late_us, span_us)
-            if self.hook:
-                self.hook(self.hook_at)
             late_us -= period_us
         self._due_us = now_us - early_us - late_us & _TICKS_MASK  # type: ignore[assignment]
         for port in ticking:

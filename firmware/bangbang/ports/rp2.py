@@ -10,7 +10,8 @@ from micropython import const
 from uctypes import addressof
 
 from ..control import step
-from ..control.controller import Controller, wrap
+from ..control.controller import Controller
+from ..control.tuning import wrap
 from . import rp2_tick
 from .base import Board, Port
 from .rp2_decoder import Decoder, Streams
@@ -19,8 +20,6 @@ from .rp2_tick import ByTimer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from .rp2_steps import StepCounter
 
 _GPIO_IN = 0xD0000004  # pins from 32 up are in the next word
@@ -32,6 +31,8 @@ _MARK = const(0x2B6)  # marks the scratch register as ours, above five bits of f
 
 
 class ChipBoard(Board):
+    most_tick_share = 0.8  # a hard interrupt costs the same on every tick
+
     def __init__(self, settings: dict) -> None:
         super().__init__(settings)
         if settings["chip"] == "rp2040":
@@ -59,21 +60,12 @@ class ChipBoard(Board):
         self.entry_cost_us, self.cold_cost_us = way_in.cost_us, way_in.cold_cost_us
 
     def _reschedule(self) -> None:
-        call_at = 0
-        if self.hook:
-            zero_at = addressof(self._table) + 4 * rp2_tick.ZERO
-            call_at = self._link(rp2_tick.HOOK_UNIT, self.hook, self.hook_at, zero_at, 0)
+        call_at, table_at = 0, addressof(self._table)
         for i in range(len(self.ticking) - 1, -1, -1):
             unit, wiring = self.ticking[i].unit, self.ticking[i].wiring
-            call_at = self._link(unit, step.control_step, wiring.state_at, wiring.drive_at, call_at)
+            call_at = rp2_tick.set_call(table_at, unit, wiring.state_at, wiring.drive_at, call_at)
+            self._way_in.point(call_at, step.control_step, wiring.state_at)
         self._table[rp2_tick.FIRST_CALL_AT] = call_at
-
-    def _link(
-        self, unit: int, function: "Callable", address: int, drive_at: int, next_at: int
-    ) -> int:
-        call_at = rp2_tick.set_call(addressof(self._table), unit, address, drive_at, next_at)
-        self._way_in.point(call_at, function, address)
-        return call_at
 
     def _start_timer(self) -> None:
         self._way_in.start()
@@ -193,7 +185,7 @@ class ChipPort(Port):
                 )
 
     def start_counting(self) -> None:
-        self._decoder.start(self.wiring.count_at)
+        self._decoder.count_into(self.wiring.count_at)
 
     def illegal_transitions(self) -> int:
         return self._decoder.illegal_transitions()

@@ -130,7 +130,7 @@ class Decoder:
         self._machine, self._number = state_machine(decoder, b, a)
         self._channels: list = []
 
-    def start(self, count_at: int) -> None:
+    def count_into(self, count_at: int) -> None:
         block, index = divmod(self._number, 4)
         offset, pacing = 0x100000 * block + 4 * index, 8 * block + index
         self._channels.append(self._streams.open(count_at, _TX_FIFO + offset, pacing))

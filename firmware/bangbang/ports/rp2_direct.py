@@ -20,7 +20,7 @@ from uctypes import addressof
 
 from ..control.step import control_step
 from .rp2_decoder import TRANSFERS, Streams
-from .rp2_tick import CODE, FIRST_CALL_AT, FUNCTION, HOOK_UNIT, ZERO, set_call
+from .rp2_tick import CODE, FIRST_CALL_AT, FUNCTION, ZERO, set_call
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ class Direct:
             return False
         self._bells, self._bell_cycles = bells[0], cycles // bells[0]
         calls, table_at = array("i", [0]), addressof(self._table)
-        call_at = set_call(table_at, HOOK_UNIT, addressof(calls), table_at + 4 * ZERO, 0)
+        call_at = set_call(table_at, 0, addressof(calls), table_at + 4 * ZERO, 0)
         self.point(call_at, _probe, addressof(calls))
         self._table[FIRST_CALL_AT] = call_at
         began_us = time.ticks_us()

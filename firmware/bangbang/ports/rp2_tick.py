@@ -24,7 +24,7 @@ LOAD_DRIVING = const(2)  # what the watchdog is given while any axis drives
 LOAD_IDLE = const(3)  # and while none does: long enough for any write to flash
 ZERO = const(4)
 NOWHERE = const(5)
-_CALLS = const(6)  # one for each unit, then the hook
+_CALLS = const(6)  # one for each unit
 
 # One call.
 FUNCTION = const(0)  # these two are only for the direct way in
@@ -33,11 +33,11 @@ _ARGUMENT = const(2)  # as a MicroPython small int: twice the value, plus one
 _DRIVE_AT = const(3)
 _NEXT_AT = const(4)
 _CALL_WORDS = const(5)
-HOOK_UNIT = const(4)
+_UNITS = const(4)
 
 
 def new_table(load_driving: int) -> array:
-    table = array("i", bytes(4 * (_CALLS + _CALL_WORDS * (HOOK_UNIT + 1))))
+    table = array("i", bytes(4 * (_CALLS + _CALL_WORDS * _UNITS)))
     table[WATCHDOG_AT] = addressof(table) + 4 * NOWHERE
     table[LOAD_DRIVING], table[LOAD_IDLE] = load_driving, 0xFFFFFF
     return table
@@ -64,8 +64,7 @@ class ByTimer:
         self._table_at, self._period_us, self._timer = addressof(table), period_us, Timer(-1)
 
     def point(self, call_at: int, function: "Callable", argument: int) -> None:
-        if function is not control_step:
-            self._hook = function
+        """It calls only the step."""
 
     def start(self) -> None:
         table_at, step = self._table_at, control_step  # a closure reaches these most cheaply
@@ -73,15 +72,11 @@ class ByTimer:
         @micropython.viper
         def on_tick(timer: object):  # noqa: ANN202 (viper has no None)
             table = ptr32(table_at)
-            hook_call_at = int(table_at) + 4 * (_CALLS + _CALL_WORDS * HOOK_UNIT)
             call_at = table[FIRST_CALL_AT]
             driving = 0
             while call_at:
                 call = ptr32(call_at)
-                if call_at == hook_call_at:
-                    self._hook(call[_ARGUMENT] >> 1)
-                else:
-                    step(call[_ARGUMENT] >> 1)
+                step(call[_ARGUMENT] >> 1)
                 driving |= ptr32(call[_DRIVE_AT])[0]
                 call_at = call[_NEXT_AT]
             ptr32(table[WATCHDOG_AT])[0] = table[LOAD_DRIVING] if driving else table[LOAD_IDLE]

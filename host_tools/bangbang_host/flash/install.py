@@ -21,7 +21,7 @@ _LONGEST_SETTINGS_BYTES = 16384
 # Of earlier releases. Any other source file in the library is the user's.
 _FORMER_MODULES = (
     "controller framing homing modes server settings step supervisor telemetry trial tripwire "
-    "tuning wire ports/rp2"
+    "tuning wire ports/rp2 control/coupling control/tracking link/seldom link/together"
 )
 
 

@@ -134,11 +134,3 @@ def too_old_for(what: str) -> BangbangError:
 
 def move(target: int, limits: Limits, after: After | None) -> Command:
     return encode("move", target, 0, 0, limits=limits, after=after)
-
-
-def run(speed: float, limits: Limits) -> Command:
-    return encode("run", speed, limits=limits)
-
-
-def follow(position: int, speed: float | None, limits: Limits, after: After | None) -> Command:
-    return encode("follow", position, speed, limits=limits, after=after)

@@ -20,7 +20,7 @@ class VirtualBoard(ABC):
         self.resets = 0
         self.watchers: list[Callable[[], None]] = []  # called each time that the motors move on
         self.to_board = bytearray()
-        self.to_laptop = self._to_laptop = bytearray()
+        self.to_laptop = bytearray()
 
     @property
     def duty(self) -> float | None:

@@ -106,12 +106,14 @@ THUMB = {
     "orr": int.__or__,
     "eor": int.__xor__,
     "lsl": int.__lshift__,
+    "lsr": lambda a, b: (a & 0xFFFF_FFFF) >> b,
     "asr": lambda a, b: a >> (b or 32),  # the ticks here shift only by constants
 }
 
 
 def run_thumb(source, words):
-    registers, stack = {"r0": ROOT_AT}, {}
+    callers = {f"r{number}": number for number in range(8, 12)}
+    registers, stack = {"r0": ROOT_AT} | callers, {}
     for name, text in re.findall(r"^    (\w+)\((.*)\)$", source, re.MULTILINE):
         operands = re.findall(r"\w+", text)
         if name == "data":
@@ -120,6 +122,12 @@ def run_thumb(source, words):
                 stack[code & 255] = registers[f"r{code >> 8 & 7}"]
             elif code >> 11 == 0b10011:
                 registers[f"r{code >> 8 & 7}"] = stack[code & 255]
+            elif code >> 8 == 0x46:
+                registers[f"r{code >> 4 & 8 | code & 7}"] = registers[f"r{code >> 3 & 15}"]
+        elif name == "push":
+            pushed = {each: registers[each] for each in operands}
+        elif name == "pop":
+            registers |= pushed
         elif name == "ldr":
             registers[operands[0]] = words[(registers[operands[1]] + int(operands[2])) // 4]
         elif name == "str":
@@ -127,6 +135,7 @@ def run_thumb(source, words):
         else:
             values = [registers.get(each) if each[0] == "r" else int(each) for each in operands]
             registers[operands[0]] = signed(THUMB[name](*values[-2:]))
+    assert callers.items() <= registers.items()
 
 
 def assert_compiles_faithfully(tick, compiled, memories=20):

@@ -36,9 +36,9 @@ def test_the_tick_is_short_even_and_exact():
 
 def assert_the_drive_matches_cpython_bit_for_bit(probe):
     slots = probe.slots
-    probe.run("motor.release(False)")
+    probe.run("motor.release('brake')")
     probe.board.run(0.1)
-    probe.run("motor.move(motor.position - 250, motor.limits(), 'hold', False)")
+    probe.run("move(motor.position - 250, 'hold')")
     probe.tick()
     # The board's floats are single precision, so CPython starts from a copy of the board's tables.
     ram = bytearray(probe.board.mcu.sram)

@@ -53,7 +53,7 @@ def test_the_step_does_what_the_stages_say(name, monkeypatch):
     generated, plain = Bench(reference(name)), Bench(reference(name))
     memory = plain.interpreter.memory
     state = Plain(State, memory.addressof(plain.controller.s), plain)
-    plain.controller.step = lambda _: stages.tick(state)
+    plain.step = lambda: stages.tick(state)
     table_at = partial(Plain, bench=plain)
     real = {"wrapped": signed, "once": int, "words_at": memory.ptr32, "table_at": table_at}
     for primitive, function in real.items():

@@ -105,7 +105,7 @@ def test_a_hold_that_hunts_however_it_is_softened_is_a_fault_within_two_seconds(
     bench.motor.position_counts += 5
     assert bench.run(3, until=[FAULT]).duration_s < 2
     assert bench.tripped == bench.slots.TIMED_OUT
-    assert bench.controller.has_rested
+    assert bench.controller.command.words[bench.slots.HAS_RESTED]
 
 
 @pytest.mark.parametrize("name", ["gearmotor", "cart", *EXAMPLES])

@@ -23,7 +23,7 @@ def test_a_stop_brakes_in_about_the_least_distance(name):
     bench = under_way(name)
     began, speed = bench.motor.position_counts, bench.motor.speed_counts_per_s
     least = braking_distance(bench.ideal(0).plant, speed) + 2 * speed * (bench.model.lag_s + 1e-4)
-    bench.controller.stop()
+    bench.controller.command.stop()
     trace = bench.run(1, until=ENDED)
     assert trace.state[-1] == HOLDING
     assert trace.position_counts.max() - began < least + 3
@@ -31,7 +31,7 @@ def test_a_stop_brakes_in_about_the_least_distance(name):
 
 def test_a_lapsed_lease_brakes_and_then_faults():
     bench = under_way()
-    bench.controller.s[bench.slots.LEASE_TICKS] = 10
+    bench.controller.command.lease(11)
     trace = bench.run(1, until=ENDED)
     assert (trace.state[10], trace.drive[11], trace.state[-1]) == (STOPPING, -1, FAULT)
     assert abs(trace.speed_counts_per_s[-1]) < 300
@@ -39,8 +39,7 @@ def test_a_lapsed_lease_brakes_and_then_faults():
 
 def test_a_switch_trips_on_its_second_open_tick_but_not_on_a_spike():
     bench = under_way()
-    profile = bench.interpreter.memory.ptr32(bench.controller.s[bench.slots.PROFILE])
-    profile[bench.slots.WATCHED_INPUTS] = 0b100
+    bench.controller.command.profile[bench.slots.WATCHED_INPUTS] = 0b100
     drives = []
     for inputs in 0b100, 0b011, 0b011, 0b100, 0b100, 0:
         bench.inputs[0] = inputs
@@ -94,7 +93,7 @@ def test_weak_braking_from_speed_is_not_taken_for_swapped_leads():
     bench.start(100_000)
     bench.run(0.5)
     bench.controller.s[bench.slots.GAIN] = bench.slots.ONE  # as if the load had just been added
-    bench.controller.stop()
+    bench.controller.command.stop()
     assert bench.run(1, until=ENDED).state[-1] == HOLDING
 
 
@@ -114,7 +113,7 @@ def test_lowering_a_weight_is_not_taken_for_swapped_leads(name, known, limits):
     assert bench.run(2, until=ENDED).state[-1] == HOLDING
 
 
-def test_a_shaft_that_sticks_hard_is_shoved_free_under_a_gentle_limit():
+def test_a_shaft_that_sticks_hard_is_pushed_free_under_a_gentle_limit():
     physics = replace(reference("gearmotor"), breakaway=10)
     bench = Bench(physics)
     bench.start(1000, Limits(max_accel_counts_per_s2=2000))
@@ -141,7 +140,7 @@ def test_a_move_that_swings_for_too_long_is_softened_and_arrives():
 
 def test_what_blocked_a_shaft_is_not_taken_for_a_load_as_it_backs_off():
     bench = under_way("arm")
-    bench.controller.expect_stall()
+    bench.controller.expect_stall(bench.controller.command, 0)
     bench.inject("jam")
     bench.run(1, until=[FAULT])
     bench.motor.jammed = False

@@ -74,10 +74,6 @@ def started(model, target, limits=Limits(), textbook=False, speed_share=0.0):  #
     return bench
 
 
-def table(bench, slot):
-    return bench.interpreter.memory.ptr32(bench.controller.s[slot])
-
-
 @settings(max_examples=200, phases=[Phase.generate])
 @given(MODELS | BUILT_MODELS, LIMITS, st.booleans(), signed_sizes(24), st.data())
 def test_no_state_or_count_overflows_or_passes_the_drive_limit(
@@ -86,13 +82,14 @@ def test_no_state_or_count_overflows_or_passes_the_drive_limit(
     speed_share = data.draw(st.floats(-1, 1))
     bench = started(model, target, limits, textbook, speed_share)
     s, slots = bench.controller.s, bench.slots
-    s[slots.MEASURING] = 0  # only a real first bang is measured; the next test makes those
+    # Only a real first bang is measured. The next test makes those.
+    bench.controller.command.words[slots.MEASURING] = 0
     s[slots.GAIN] = data.draw(st.sampled_from((1536, 4096, 6656)))
     s[slots.DISTURBANCE] = data.draw(signed_sizes(27))
     steady = s[slots.SPEED] // bench.controller.tuning.count
     for jump in [steady] * 20 + data.draw(st.lists(signed_sizes(17), max_size=8)):
         s[slots.RAW_COUNT] += jump
-        bench.controller.step(None)
+        bench.step()
         assert abs(s[slots.DRIVE]) <= limits.max_drive * slots.ONE
 
 
@@ -115,13 +112,13 @@ def textbook_drive(model, scaled_speed, gap_counts):
     """The drive's sign for this state, and the paper's, from Python's big integers."""
     bench = started(model, gap_counts, textbook=True)
     s, slots = bench.controller.s, bench.slots
-    profile, motor = table(bench, slots.PROFILE), table(bench, slots.MOTOR)
+    profile, motor = bench.controller.command.profile, bench.controller.tuning.constants
     speed = scaled_speed << profile[slots.SCALE_SHIFT]
     assume(abs(speed) < profile[slots.SPEED_LIMIT] * 0.99)
     motor[slots.TO_POSITION], motor[slots.TO_SPEED] = 4096, 0  # the observer leaves it alone
-    table(bench, slots.MODE)[slots.TO_DISTURBANCE] = 0
+    bench.controller.modes.moving[slots.TO_DISTURBANCE] = 0
     s[slots.SPEED] = speed
-    bench.controller.step(None)
+    bench.step()
     assert s[slots.SPEED] == speed
     f = scaled_speed * abs(scaled_speed) - twice_accel(bench) * gap_counts
     return np.sign(s[slots.DRIVE]), -np.sign(f or scaled_speed)
@@ -130,7 +127,7 @@ def textbook_drive(model, scaled_speed, gap_counts):
 def twice_accel(bench):
     """2 A, in scaled speeds squared per count."""
     exact = 2 * bench.slots.ONE * bench.controller.tuning.count
-    profile = table(bench, bench.slots.PROFILE)
+    profile = bench.controller.command.profile
     stored = 32 * profile[bench.slots.CURVE]
     assert stored == pytest.approx(exact / 4 ** profile[bench.slots.SCALE_SHIFT], rel=3e-4)
     return stored

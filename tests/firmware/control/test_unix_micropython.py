@@ -34,10 +34,11 @@ def replay(model, counts):
     controller.set_model(model)
     wiring = Wiring(controller)
     micropython.heap_lock()
-    controller.move(-400, UNLIMITED, controller.plan(-400, UNLIMITED, False), True, 0)
+    controller.draft(-400, controller.plan(-400, UNLIMITED, False), True, 0)
+    controller.publish(controller.bit)
     for tick in range(len(counts)):
         controller.s[step.RAW_COUNT] = counts[tick]
-        controller.step(None)
+        step.control_step(wiring.state_at)
         drives[tick] = controller.s[step.DRIVE]
         wiring.words[0] += 500
     micropython.heap_unlock()
@@ -71,8 +72,12 @@ def test_a_move_allocates_nothing_and_drives_as_under_cpython(name, tmp_path):
     counts = [int((position + 0.5) // 1) for position in trace.position_counts]
     package = shutil.copytree(FIRMWARE / "bangbang", tmp_path / "bangbang")
     (package / "__init__.py").write_text("")
-    step = For64Bits().visit(ast.parse((package / "control/step.py").read_text()))
-    (package / "control/step.py").write_text(f"SIGN = 1 << 31\n{ast.unparse(step)}")
+    for path in package.glob("control/*.py"):
+        source = path.read_text()
+        for node in ast.parse(source).body:  # only these, since unparsing can add tuples
+            if "viper" in ast.unparse(getattr(node, "decorator_list", [])):
+                source += f"\n{ast.unparse(For64Bits().visit(node))}\n"
+        path.write_text(f"SIGN = 1 << 31\n{source}")
     (tmp_path / "replay.py").write_text(f"{PROGRAM}\nreplay({asdict(bench.model)}, {counts})")
 
     done = subprocess.run([MICROPYTHON, "replay.py"], cwd=tmp_path, capture_output=True, text=True)

@@ -108,8 +108,8 @@ def test_the_programs_own_watchdog_outlives_a_move(trial, program):
     ("tick", "version", "direct", "fastest_hz"),
     [
         (None, (1, 28, 0), True, 20_000),
-        ("timer", (1, 28, 0), False, 15_625),
-        (None, (1, 26, 1), False, 15_625),
+        ("timer", (1, 28, 0), False, 12_500),
+        (None, (1, 26, 1), False, 12_500),
     ],
 )
 def test_the_way_in_sets_the_fastest_rate(trial, tick, version, direct, fastest_hz):

@@ -11,7 +11,7 @@ from bangbang_host.virtual.micropython.chip import Alarm, Chip, Socket, Timer, w
 from bangbang_host.virtual.micropython.viper import Memory, Register, signed
 
 _LAPTOP_BUFFER_BYTES = 4096
-STEP_CYCLES = 1_495  # as measured on the emulated Pico, where a test keeps this true
+STEP_CYCLES = 1_806  # as measured on the emulated Pico, where a test keeps this true
 _PWM_FUNCTION, _PLAIN_FUNCTION = 4, 5
 _WATCHDOG_MARK = 0x6AB7_3121
 
