@@ -1,5 +1,7 @@
 """Each little package sets `result`, which must be the same once it is shrunk."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from bangbang_host.bundle.firmware import ENTRY, LIBRARY, library_files
@@ -123,3 +125,48 @@ def test_a_chip_gets_only_its_own_port(chip, arch, own, other):
     assert ENTRY in paths
     assert any(path.startswith(f"{LIBRARY}/ports/{own}") for path in paths)
     assert not any(other in path for path in paths)
+
+
+OPENING = {
+    "__init__.py": "from .axis import Axis",
+    "faults.py": "",
+    "axis.py": """
+from .parts import Part
+class Axis:
+    def __init__(self, size=2):
+        self.part = Part(size)
+        self.callback = self.part.called_back
+    def move(self):
+        return self.part.shared(1) + self.callback(1)
+""",
+    "parts.py": """
+BASE = (100,)
+class Base:
+    def __init__(self, size):
+        self.figures = [size * size + size * size + BASE[0] + size * size + size * size]
+class Part(Base):
+    def __init__(self, size):
+        super().__init__(size)
+        self.figures += self._helper(size), self.shared(size), self.called_back(size)
+    def _helper(self, size):
+        return size * size + size * size + size * size + size * size + size * size + 1
+    def shared(self, size):
+        return size * size + size * size + size * size + size * size + size * size + 2
+    def called_back(self, size):
+        return size * size + size * size + size * size + size * size + size * size + 3
+""",
+}
+
+
+def test_only_the_code_that_opens_an_axis_is_unloaded_and_it_still_runs():
+    shrunk = shrink(OPENING, unload=True)
+    assert [shrunk["once.py"].count(f"+ {mark}\n") for mark in (1, 2, 3)] == [1, 0, 0]
+    interpreter = Interpreter(lambda path: shrunk.get(path.removeprefix("/bangbang/")))
+    interpreter.modules["sys"] = SimpleNamespace(modules=interpreter.modules)
+    interpreter.modules["gc"] = SimpleNamespace(collect=int)
+    package = interpreter.load("bangbang")
+    for _ in range(2):
+        axis = package.Axis(size=3)
+        assert (axis.part.figures, axis.move()) == ([136, 46, 47, 48], 15)
+        assert "bangbang.once" not in interpreter.modules
+        assert not hasattr(package, "once")

@@ -49,7 +49,8 @@ def chip_sources(chip: str) -> dict[str, str]:
 
 @functools.cache
 def shrunk_sources(chip: str) -> dict[str, str]:
-    return shrink(chip_sources(chip))
+    # An ESP32's tick cannot run while a module loads, and that one is large.
+    return shrink(chip_sources(chip), unload=not chip.startswith("esp32"))
 
 
 def library_files(chip: str, arch: str | None) -> dict[str, bytes]:

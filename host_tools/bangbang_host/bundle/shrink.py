@@ -9,6 +9,7 @@ import ast
 import re
 from collections.abc import Iterator
 
+from bangbang_host.bundle import _start_up
 from bangbang_host.bundle._constants import inline_constants
 from bangbang_host.bundle._names import shorten_arguments, shorten_private_names, untraceable_calls
 from bangbang_host.bundle._package import bindings, nodes, strings, walk
@@ -19,8 +20,11 @@ _PUBLIC = "__init__.py", "axis.py", "axes.py", "faults.py"  # users pass their a
 _REFLECTION = "eval", "exec", "globals", "locals"
 
 
-def shrink(sources: dict[str, str]) -> dict[str, str]:
-    """The same package, by path within it. Public functions and classes keep their names."""
+def shrink(sources: dict[str, str], unload: bool = False) -> dict[str, str]:
+    """The same package, by path within it. Public functions and classes keep their names.
+
+    With `unload`, the code that only starts an axis leaves the heap once it has run.
+    """
     trees = {path: ast.parse(source) for path, source in sources.items()}
     for path, tree in trees.items():
         for node in _opaque(tree):
@@ -30,8 +34,11 @@ def shrink(sources: dict[str, str]) -> dict[str, str]:
         _drop_annotations(tree)
     inline_constants(trees)
     drop_unused(trees, read_before)
+    start_up = _start_up.find(trees, _PUBLIC) if unload else []
     shorten_private_names(trees)
     shorten_arguments(trees, _PUBLIC)
+    if unload:
+        _start_up.move(trees, start_up)
     # A long string is stored anew for each use, unless it has been seen as a name before.
     if keys := sorted(filter(_LONG_KEY.fullmatch, strings(*trees.values()))):
         trees["__init__.py"].body[:0] = ast.parse(f"if 0: {', '.join(keys)}").body

@@ -39,6 +39,7 @@ def new_interpreter(chip: Chip) -> Interpreter:
         disable_irq=int, enable_irq=int, reset=lambda: _reset(chip), soft_reset=_soft_reset
     )
     modules["uctypes"].bytearray_at = memory.bytes_at
+    modules["sys"].modules = modules
     interpreter.builtins.update(open=files.open, print=lambda *a, **k: _print(chip, *a, **k))
     return interpreter
 
