@@ -115,6 +115,14 @@ class Command:
         """Start the reference at this raw count. Otherwise it carries on from where it is."""
         self.words[step.START], self.words[step.PLACING] = position, -1
 
+    def limit_speed(self, speed: int) -> None:
+        """Limits this gentle could hide a fault, so the guards then make up any shortfall."""
+        p = self.profile
+        if speed < p[step.SPEED_LIMIT]:
+            p[step.SPEED_LIMIT] = speed
+        slowed = p[step.SPEED_LIMIT] < p[step.OVERSPEED] // 3
+        self.words[step.MAKES_UP] = -(slowed or p[step.ACCEL_LIMIT] < step.ONE)
+
     def allow(self, expected_ticks: int, grace: int) -> None:
         """It times out after three times what it should take, and the grace."""
         words, most = self.words, NEVER // (4 * DRAIN)

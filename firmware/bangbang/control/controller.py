@@ -224,8 +224,7 @@ class Controller:
 
     def _guard(self, command: Command, watched: int, state: int) -> None:
         words, p = command.words, command.profile
-        slowed = p[step.SPEED_LIMIT] < p[step.OVERSPEED] // 3
-        words[step.MAKES_UP] = -(slowed or p[step.ACCEL_LIMIT] < ONE)
+        command.limit_speed(NEVER)
         p[step.WATCHED_INPUTS], words[step.IMPACTS_LEFT] = watched, 0
         force = _GENTLE_BREAKAWAY if p[step.ASKED_ACCEL] < ONE else _BREAKAWAY
         command.call_stall_after(self.tuning.still_ticks, force)

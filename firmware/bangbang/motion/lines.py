@@ -45,7 +45,8 @@ def add_piece(command: Command, tuning: Tuning, ticks: int, rate: int, end_rate:
     fastest = tuning.speed_of(end_rate if (end_rate > rate) == (end_rate > -rate) else rate)
     fastest = fastest if fastest > 0 else -fastest
     per_force = (1 << step.PACE_BITS) // fastest if fastest >> 14 else 1 << 15
-    slack = p[step.BRAKE] // _SLACK_PARTS
+    # A slow axis may lag by more, or it would never be far enough behind to show a lost encoder.
+    slack = p[step.BRAKE] // _SLACK_PARTS if fastest > 4 * tuning.slow else 2 * ONE
     segments[at + step.PER_FORCE], segments[at + step.SLACK] = per_force, per_force * slack
     segments[at + step.MOST_FORCE] = command.profile[step.ASKED_ACCEL] - slack
     segments[at + step.PROFILE_AT] = addressof(p)

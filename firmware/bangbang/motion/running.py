@@ -108,8 +108,7 @@ def draft(motor: Supervisor, speed: float, goal: int | None, after: str) -> Comm
     command = draft_bare(motor, RUN, goal, speed, after)
     wanted = _add_run(motor, command, speed, goal is not None)
     # With little speed to spare, it cannot lurch, nor speed up for its goal.
-    p = command.profile
-    p[step.SPEED_LIMIT] = min(abs(wanted) + motor.controller.tuning.slow, p[step.SPEED_LIMIT])
+    command.limit_speed(abs(wanted) + motor.controller.tuning.slow)
     return command
 
 

@@ -92,7 +92,8 @@ def _grip(motor: Supervisor, speed: float, goal: int, limits: dict) -> "Iterator
         0,
     )
     command.profile[step.GUARDS] &= ~step.STALLED
-    command.profile[step.SPEED_LIMIT], command.aim = speed_limit, met_at
+    command.limit_speed(speed_limit)
+    command.aim = met_at
     motor.go_on(command)
     # A soft object takes a moment to be squeezed again.
     began, tuning = controller.tick, controller.tuning
