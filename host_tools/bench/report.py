@@ -36,5 +36,7 @@ def report(title: str, figures: Iterable[Figure]) -> None:
         decimals = 0 if 1000 <= worst.value < math.inf or isinstance(worst.value, int) else 3
         line = "".join(f"{number(pick(values), decimals):>11}" for pick in (min, median, max))
         if worst.most is not None:
-            line += f"  {'MISSED: ' * (met < len(cases))}{met} of {len(cases)} <= {worst.most:g}"
+            line += (
+                f"  {'MISSED: ' * bool(met < len(cases))}{met} of {len(cases)} <= {worst.most:g}"
+            )
         print(f"  {what:60}{line}  {worst.where}".rstrip(), flush=True)

@@ -55,15 +55,15 @@ class Channel:
 
     def news(self) -> int:
         """The flags and the fault: what the laptop is told of as soon as it changes."""
-        motor = self.motor
+        motor, busy = self.motor, self.motor.busy
         return (
             wire.ARMED * motor.port.armed
-            | wire.BUSY * motor.busy
+            | wire.BUSY * busy
             | wire.ZERO_KNOWN * motor.zero_known
             | wire.CALIBRATED * (motor.rig["model"] is not None and not motor.model_problem)
             | wire.ON_TRIAL * motor.on_trial
-            | wire.RUNNING * motor.running
-            | NAMES.index(motor.fault) << 8
+            | wire.RUNNING * (busy and motor.running)
+            | (NAMES.index(motor.fault) << 8 if motor.fault else 0)
         )
 
     def describe(self, words: array, full: bool) -> None:

@@ -104,11 +104,17 @@ class _Axis:
         )
         self.top = min(free or most, most, p[step.SPEED_LIMIT]) / scale
 
-    def braking(self, speed: float) -> float:
+    def plan_braking(self) -> None:
+        """Once it has the profile for its segments."""
         p, most = self.command.stiff, self.command.profile[step.ASKED_ACCEL]
-        drag = p[step.CURVE_EMF] / CURVE_EMF / (self.tuning.tau_ticks or 1)
-        low = p[step.BRAKE + (self.distance > 0)]
-        return min(low / self._scale + drag * speed, most / self._scale)
+        self._drag = p[step.CURVE_EMF] / CURVE_EMF / (self.tuning.tau_ticks or 1)
+        self._low, self._most = (
+            p[step.BRAKE + (self.distance > 0)] / self._scale,
+            most / self._scale,
+        )
+
+    def braking(self, speed: float) -> float:
+        return min(self._low + self._drag * speed, self._most)
 
     def add(self, pieces: list, headroom: float) -> None:
         command, per_speed = self.command, self.distance * float(1 << step.FRACTION_BITS)
@@ -153,6 +159,8 @@ def _pieces(axes: list) -> tuple:
     def braking(speed: float) -> float:
         return min(axis.braking(speed) for axis in axes)
 
+    for axis in axes:
+        axis.plan_braking()
     top = min(axis.top for axis in axes)
     top = min(top, math.sqrt(2 * braking(top)))
     pieces: list = []
@@ -170,6 +178,7 @@ def _pieces(axes: list) -> tuple:
         require(ticks < NEVER, "this move would take days. Split it up, or raise max_speed.")
         gone += speed * ticks
         pieces.insert(0, (ticks, speed, speed))
-    spare = [min(axis.braking(at) / braking(at) for at in (0, speed)) / _RESERVE for axis in axes]
+    low, high = _RESERVE * braking(0), _RESERVE * braking(speed)
+    spare = [min(axis.braking(0) / low, axis.braking(speed) / high) for axis in axes]
     # Whole ticks have made it a little too long.
     return [(ticks, first / gone, last / gone) for ticks, first, last in pieces], spare

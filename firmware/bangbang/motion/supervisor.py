@@ -99,8 +99,10 @@ class Supervisor:
 
     @property
     def busy(self) -> bool:
+        if not self.port.armed:
+            return False
         command = self.controller.command
-        return self.port.armed and (command.task is not None or command.state() != HOLDING)
+        return command.task is not None or command.state() != HOLDING
 
     @property
     def running(self) -> bool:
@@ -184,7 +186,7 @@ class Supervisor:
 
     def renew(self) -> None:
         command = self.controller.command
-        command.lease(command.lease_ticks)
+        command.words[step.LEASE_TICKS] = command.lease_ticks
 
     def poll(self) -> None:
         if not self.port.armed:
@@ -196,17 +198,19 @@ class Supervisor:
                 self.trip("timer_stopped")
             return
         self._tick, self._tick_ms = tick, time.ticks_ms()
-        if self.controller.command.task:
+        command = self.controller.command
+        if command.task:
             try:
-                next(self.controller.command.task)
+                next(command.task)
                 return
             except (StopIteration, Fault):  # a task latches its own faults
-                self.controller.command.task = None
-        state = self.controller.state
+                command = self.controller.command  # it may have begun another
+                command.task = None
+        state = command.state()
         if state == FAULT:
             self.trip(self.diagnose())
         elif state == OFF and self.port.armed:
-            self.release(self.controller.command.after)
+            self.release(command.after)
 
     def diagnose(self) -> str:
         """Why the step has faulted."""

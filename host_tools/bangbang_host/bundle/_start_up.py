@@ -33,6 +33,7 @@ def unloading(function):
             for name in () if _depth[0] else ("once", "terms"):
                 if sys.modules.pop("{ROOT}." + name, None):
                     delattr(sys.modules["{ROOT}"], name)
+            gc.collect()  # or each call of a large function would search far for room for its frame
     return call
 """
 
