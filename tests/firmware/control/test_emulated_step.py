@@ -36,7 +36,7 @@ def test_the_tick_is_short_even_and_exact():
 
 def assert_the_drive_matches_cpython_bit_for_bit(probe):
     slots = probe.slots
-    probe.run("motor.release('brake')")
+    probe.run("motor.release('brake'); motor.clear()")
     probe.board.run(0.1)
     probe.run("move(motor.position - 250, 'hold')")
     probe.tick()
